@@ -1,0 +1,1 @@
+"""closecall: follow satellite conjunctions from their CDMs."""

@@ -1,0 +1,7 @@
+"""The `[feeds]` table."""
+
+from closecall.schemas.settings.section import Section
+
+
+class FeedSettings(Section):
+    pass

@@ -1,0 +1,37 @@
+"""When an event matters: thresholds, radius and commit time, for the fleet and for each satellite."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from closecall.schemas.settings.section import Section
+
+Probability = Annotated[float, Field(gt=1e-30, lt=1)]
+Days = Annotated[float, Field(ge=0, le=14)]
+Radius = Annotated[float, Field(gt=0, le=10_000)]
+
+
+class Policy(Section):
+    red_pc: Probability = 1e-4
+    high_pc: Probability = 1e-6
+    yellow_pc: Probability = 1e-7
+    commit_days: Days = Field(0.5, description="The commit point, in days before TCA.")
+    planning_days: Days = Field(0.8, description="The deadline for a further CDM, in days before the commit point.")
+    hbr_m: Radius | None = Field(None, description="Combined hard-body radius. It overrides the message's.")
+
+    @model_validator(mode="after")
+    def _yellow_below_red(self) -> Self:
+        if self.yellow_pc >= self.red_pc:
+            raise ValueError(f"yellow_pc ({self.yellow_pc:g}) must be below red_pc ({self.red_pc:g})")
+        return self
+
+
+class SatellitePolicy(Section):
+    """What differs from the fleet's policy for one satellite."""
+
+    red_pc: Probability | None = None
+    high_pc: Probability | None = None
+    yellow_pc: Probability | None = None
+    commit_days: Days | None = None
+    planning_days: Days | None = None
+    hbr_m: Radius | None = None

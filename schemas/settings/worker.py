@@ -1,0 +1,7 @@
+"""The `[worker]` table."""
+
+from closecall.schemas.settings.section import Section
+
+
+class WorkerSettings(Section):
+    pass

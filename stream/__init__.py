@@ -1,0 +1,1 @@
+"""The engine, and all that feeds it or carries its outputs."""
