@@ -1,0 +1,1 @@
+"""The live service. `commit.py` shows why nothing is lost."""
