@@ -1,0 +1,96 @@
+"""One calibrated forecast of Pc from whichever models a message allows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from closecall.models import pool_kernels
+from closecall.models.distribution import SIZE, bin_of
+from closecall.models.geometry import GeometryPrediction
+from closecall.models.hmm import HmmPrediction
+from closecall.models.jit import Array
+from closecall.models.observation import Limits, Observation
+from closecall.models.online import PcPrediction, Points
+from closecall.models.urgency import drop_level
+from closecall.schemas.model.pool import FEATURES, MEMBERS, Gate, PoolParams
+from closecall.schemas.model.urgency import UrgencyParams
+
+_ABSENT = np.empty(0)
+
+
+class Members(NamedTuple):
+    """What the other models say of one track."""
+
+    hmm: HmmPrediction
+    geometry: GeometryPrediction | None
+    vertex: Array | None
+    p_further: float  # that another CDM comes by the target
+
+
+def coefficients_of(gate: Gate) -> Array:
+    matrix = np.array([[gate.coefficients.get(member, {}).get(name, 0.0) for name in FEATURES] for member in MEMBERS])
+    matrix[[member not in gate.coefficients for member in MEMBERS], 0] = -math.inf
+    return matrix
+
+
+class Pool:
+    def __init__(self, params: PoolParams, urgency: UrgencyParams) -> None:
+        self._urgency = urgency
+        gates = (params.without_geometry, params.with_geometry)
+        self._gates = [(coefficients_of(gate), gate.slope, gate.intercept) for gate in gates]
+        self._gates[0][0][pool_kernels.GEOMETRY, 0] = -math.inf
+        self._names = {
+            (geometry, vertex): tuple(
+                name
+                for name, at_hand in zip(MEMBERS, (True, geometry, vertex, True), strict=False)
+                if at_hand and name in gates[geometry].coefficients
+            )
+            for geometry in (False, True)
+            for vertex in (False, True)
+        }
+
+    def start(self) -> Array:
+        return np.zeros(pool_kernels.TREND_SIZE)
+
+    def update(self, trend: Array, observation: Observation) -> Array:
+        log10_pc = math.nan if observation.log10_pc is None else float(observation.log10_pc)
+        return pool_kernels.follow(trend, float(observation.days_to_tca), log10_pc)
+
+    def uses_vertex(self, has_geometry: bool) -> bool:
+        return "vertex" in self._names[has_geometry, True]
+
+    def combine(self, trend: Array, members: Members, limits: Limits) -> PcPrediction:
+        hmm, geometry, vertex, p_further = members
+        days_to_tca, _, log10_pc, count = trend[: pool_kernels.CHANGE].tolist()
+        target_days = float(limits.target_days(days_to_tca))
+        high, red = float(limits.log10_high), float(limits.log10_red)
+        drop = drop_level(self._urgency, days_to_tca, limits)
+        if not count:
+            masses = hmm.distribution.copy()
+            pool_kernels.calibrate(masses, 1.0, 0.0)
+            names: tuple[str, ...] = ("prior",)
+        elif days_to_tca <= target_days:
+            return _settled(log10_pc, high, red, drop)
+        else:
+            masses = pool_kernels.pool(
+                trend,
+                hmm.distribution,
+                _ABSENT if geometry is None else geometry.distribution,
+                _ABSENT if vertex is None else vertex,
+                *self._gates[geometry is not None],
+                target_days,
+                p_further,
+            )
+            names = self._names[geometry is not None, vertex is not None]
+        low, median, top, mean, p_high, p_red, p_drop = pool_kernels.summarise(masses, high, red, drop)
+        highest = max(median, (hmm if geometry is None else geometry).highest_median)
+        return PcPrediction(Points(low, median, top), mean, p_high, p_red, p_drop, highest, names, masses)
+
+
+def _settled(log10_pc: float, high: float, red: float, drop: float) -> PcPrediction:
+    """No later CDM can count, so the last Pc is the outcome."""
+    masses = np.zeros(SIZE)
+    masses[bin_of(log10_pc)] = 1.0
+    chances = float(log10_pc >= high), float(log10_pc >= red), float(log10_pc < drop)
+    return PcPrediction(Points(log10_pc, log10_pc, log10_pc), log10_pc, *chances, log10_pc, ("persistence",), masses)

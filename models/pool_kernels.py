@@ -1,0 +1,179 @@
+"""The pool's arithmetic: what it remembers of a track, its features, its own simple members, and the mixture."""
+
+import math
+
+import numpy as np
+
+from closecall.models.distribution import SIZE, STEP, bin_of, mean, p_at_least, quantile
+from closecall.models.jit import Array, kernel
+from closecall.models.observation import FLOOR
+
+# In the order of MEMBERS and FEATURES in the schema.
+HMM, GEOMETRY, VERTEX, PERSISTENCE, STEADY, RISING, FALLING, AT_FLOOR, MEMBER_COUNT = range(9)
+FEATURE_COUNT = 14
+# A track's trend. Changes are of log10 Pc, held at _LOW and above, since some sources write anything lower as the floor.
+NOW_DAYS, KNOWN_DAYS, LAST_PC, COUNT, CHANGE, STEADY_RUN, PEAK, GAP_DAYS, TREND_SIZE = range(9)
+_LOW = -10.0
+_STEADY_DECADES = 0.4
+_LEAST_MASS = 1e-9  # in every bin: nothing is impossible while a CDM can still come
+
+
+@kernel
+def follow(trend: Array, days_to_tca: float, log10_pc: float) -> Array:
+    """The trend after one more update. `log10_pc` is NaN where it is unknown."""
+    after = trend.copy()
+    after[NOW_DAYS] = days_to_tca
+    if math.isnan(log10_pc):
+        return after
+    level = max(log10_pc, _LOW)
+    after[PEAK] = level
+    if trend[COUNT]:
+        after[CHANGE] = level - max(trend[LAST_PC], _LOW)
+        after[PEAK] = max(level, trend[PEAK])
+        after[GAP_DAYS] = max(trend[KNOWN_DAYS] - days_to_tca, 0.0)
+        held = math.exp(-((min(log10_pc - trend[LAST_PC], 0.0) / _STEADY_DECADES) ** 2))
+        after[STEADY_RUN] = (trend[STEADY_RUN] + 1.0) * held if min(log10_pc, trend[LAST_PC]) > _LOW else 0.0
+    after[KNOWN_DAYS], after[LAST_PC] = days_to_tca, log10_pc
+    after[COUNT] += 1
+    return after
+
+
+@kernel
+def _clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@kernel
+def features(trend: Array, target_days: float, p_further: float) -> Array:
+    """Each is of order 1 and bounded, so that no input drives a weight far beyond what was fitted."""
+    y = trend[LAST_PC]
+    p_further = _clip(p_further, 1e-3, 1.0 - 1e-3)
+    horizon = math.log(_clip(trend[KNOWN_DAYS] - target_days, 0.02, 10.0) / 2.0)
+    level = (_clip(y, _LOW, -2.0) + 7.0) / 2.0
+    x = np.empty(FEATURE_COUNT)
+    x[0] = 1.0
+    x[1] = math.log((1.0 - p_further) / p_further)
+    x[2] = horizon
+    x[3] = math.log((min(target_days, 4.0) + 0.5) / 1.0)
+    x[4] = 1.0 if y <= FLOOR else 0.0
+    x[5] = (_LOW - y) / 10.0 if FLOOR < y < _LOW else 0.0
+    x[6] = level
+    x[7] = _clip(y + 5.5, 0.0, 2.5)
+    x[8] = 1.0 if trend[COUNT] == 1 else 0.0
+    x[9] = _clip(trend[CHANGE], -1.5, 1.5)
+    x[10] = math.log1p(min(trend[STEADY_RUN], 10.0))
+    x[11] = min(trend[PEAK] - max(y, _LOW), 4.0) / 2.0
+    x[12] = level * horizon
+    x[13] = math.log(_clip(trend[GAP_DAYS], 1.0 / 3.0, 1.0)) if trend[COUNT] > 1 else 0.0
+    return x
+
+
+@kernel
+def _spread(masses: Array, start: float, scale: float, direction: int, share: float) -> None:
+    """Add an exponential tail that leaves `start` up (1) or down (-1). What passes either end stays there."""
+    index = max(bin_of(start), 1)
+    to_edge = FLOOR + STEP * index - start if direction > 0 else start - FLOOR - STEP * (index - 1)
+    beyond = share * math.exp(-to_edge / scale)
+    masses[index] += share - beyond
+    ratio = math.exp(-STEP / scale)
+    while beyond > 1e-12 and 0 < index + direction < SIZE:
+        index += direction
+        masses[index] += beyond * (1.0 - ratio)
+        beyond *= ratio
+    masses[0 if index == 1 and direction < 0 else index] += beyond
+
+
+@kernel
+def add_simple_members(masses: Array, weights: Array, trend: Array, target_days: float) -> None:
+    """Add the members that start from the last Pc. It moves further the lower it is, as y ~ -(miss / sigma)^2."""
+    y = trend[LAST_PC]
+    reach = math.sqrt(_clip(trend[KNOWN_DAYS] - target_days, 0.3, 4.0))
+    depth = max(-3.0 - y, 0.0)
+    masses[bin_of(y)] += weights[PERSISTENCE]
+    masses[0] += weights[AT_FLOOR]
+    steady = reach * (0.15 + 0.03 * depth)
+    _spread(masses, y, steady, 1, 0.5 * weights[STEADY])
+    _spread(masses, y, steady, -1, 0.5 * weights[STEADY])
+    _spread(masses, y, reach * (1.0 + 0.4 * depth), -1, weights[FALLING])
+    # A rise is a share of the way to a ceiling, beyond which hardly any geometry can take Pc.
+    ceiling = min(max(y + 1.0, -4.0), 0.0)
+    low, scale = bin_of(y), reach * (0.3 + 0.2 * depth)
+    high = max(bin_of(ceiling), low)
+    ratio = math.exp(-STEP / scale)
+    mass = weights[RISING] * (1.0 - ratio) / (1.0 - ratio ** (high - low + 1))
+    for index in range(low, high + 1):
+        masses[index] += mass
+        mass *= ratio
+
+
+@kernel
+def weigh(coefficients: Array, x: Array, has_vertex: bool) -> Array:
+    """The softmax over the members at hand. A member that the gate leaves out has a constant of minus infinity."""
+    weights = np.zeros(MEMBER_COUNT)
+    top = -math.inf
+    for member in range(MEMBER_COUNT):
+        for feature in range(FEATURE_COUNT):
+            weights[member] += coefficients[member, feature] * x[feature]
+        if member == VERTEX and not has_vertex:
+            weights[member] = -math.inf
+        top = max(top, weights[member])
+    total = 0.0
+    for member in range(MEMBER_COUNT):
+        weights[member] = math.exp(weights[member] - top)
+        total += weights[member]
+    for member in range(MEMBER_COUNT):
+        weights[member] /= total
+    return weights
+
+
+@kernel
+def calibrate(masses: Array, slope: float, intercept: float) -> None:
+    """logit P(y >= level) -> slope * that + intercept, at every level, in place. It keeps their order."""
+    above, done = 0.0, 0.0
+    factor = math.exp(-intercept)
+    for index in range(SIZE - 1, 0, -1):
+        above = min(above + masses[index], 1.0)
+        mapped = max(1.0 / (1.0 + factor * ((1.0 - above) / above) ** slope), done) if above > 0.0 else 0.0
+        masses[index] = (mapped - done) * (1.0 - SIZE * _LEAST_MASS) + _LEAST_MASS
+        done = mapped
+    masses[0] = (1.0 - done) * (1.0 - SIZE * _LEAST_MASS) + _LEAST_MASS
+
+
+@kernel
+def summarise(masses: Array, high: float, red: float, drop: float) -> tuple[float, ...]:
+    """The 5%, 50% and 95% points, the mean, and the chances of high, red and a drop-off."""
+    return (
+        quantile(masses, 0.05),
+        quantile(masses, 0.5),
+        quantile(masses, 0.95),
+        mean(masses),
+        p_at_least(masses, high),
+        p_at_least(masses, red),
+        1.0 - p_at_least(masses, drop),
+    )
+
+
+@kernel
+def pool(
+    trend: Array,
+    hmm: Array,
+    geometry: Array,
+    vertex: Array,
+    coefficients: Array,
+    slope: float,
+    intercept: float,
+    target_days: float,
+    p_further: float,
+) -> Array:
+    """The calibrated mixture. A model that the message does not allow is an empty array."""
+    weights = weigh(coefficients, features(trend, target_days, p_further), len(vertex) > 0)
+    masses = np.empty(SIZE)
+    for index in range(SIZE):
+        masses[index] = weights[HMM] * hmm[index]
+    for index in range(len(geometry)):
+        masses[index] += weights[GEOMETRY] * geometry[index]
+    for index in range(len(vertex)):
+        masses[index] += weights[VERTEX] * vertex[index]
+    add_simple_members(masses, weights, trend, target_days)
+    calibrate(masses, slope, intercept)
+    return masses

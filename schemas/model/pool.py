@@ -1,0 +1,56 @@
+"""Parameters of the pooled forecast."""
+
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+Member = Literal["hmm", "geometry", "vertex", "persistence", "steady", "rising", "falling", "floor"]
+Feature = Literal[
+    "constant",
+    "no_further_cdm",
+    "horizon",
+    "target",
+    "at_floor",
+    "depth",
+    "level",
+    "height",
+    "first",
+    "change",
+    "steadiness",
+    "below_peak",
+    "level_by_horizon",
+    "gap",
+]
+MEMBERS: tuple[Member, ...] = get_args(Member)
+FEATURES: tuple[Feature, ...] = get_args(Feature)
+
+
+class Gate(BaseModel):
+    """A member's weight is the softmax of its coefficients times the features. Members left out get none."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    coefficients: dict[Member, dict[Feature, Annotated[float, Field(ge=-100, le=100)]]]
+    slope: float = Field(1.0, ge=0.2, le=2, description="Of the calibration, on the log odds of exceeding any level.")
+    intercept: float = Field(0.0, ge=-3, le=3)
+
+    @model_validator(mode="after")
+    def _always_has_a_member(self) -> Self:
+        if "hmm" not in self.coefficients:
+            raise ValueError("coefficients must include hmm, the member that every message allows")
+        return self
+
+
+class PoolParams(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    without_geometry: Gate
+    with_geometry: Gate
+
+    @classmethod
+    def published(cls) -> Self:
+        """The papers pool nothing: the forecast from geometry where there is one, else the HMM's."""
+        return cls(
+            without_geometry=Gate(coefficients={"hmm": {}}),
+            with_geometry=Gate(coefficients={"hmm": {"constant": -100.0}, "geometry": {}}),
+        )
