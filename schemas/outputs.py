@@ -121,6 +121,7 @@ class Alert(Record):
     sequence: int | None = Field(None, description="Counts an event's alerts from 1, across both alert topics.")
     level: Action | None = Field(None, description="After this alert. Null once resolved.")
     previous_level: Action | None = None
+    action: Action | None = Field(None, description="The present advice, which the level follows down slowly.")
     cause: Literal["message", "commit_point_near", "track_lapsed", "faded", "tca_passed", "merged"] | None = None
     objects: tuple[ObjectName, ObjectName] | None = Field(None, description="The primary first.")
     track: str | None = Field(None, description="The track that leads the event.")

@@ -12,9 +12,9 @@ Radius = Annotated[float, Field(gt=0, le=10_000)]
 
 
 class Policy(Section):
-    red_pc: Probability = 1e-4
-    high_pc: Probability = 1e-6
-    yellow_pc: Probability = 1e-7
+    red_pc: Probability = Field(1e-4, description="From this Pc an event is red: it calls for a manoeuvre.")
+    high_pc: Probability = Field(1e-6, description="The Pc that `p_high` and the high-risk scores refer to.")
+    yellow_pc: Probability = Field(1e-7, description="Below this Pc an event is green.")
     commit_days: Days = Field(0.5, description="The commit point, in days before TCA.")
     planning_days: Days = Field(0.8, description="The deadline for a further CDM, in days before the commit point.")
     hbr_m: Radius | None = Field(None, description="Combined hard-body radius. It overrides the message's.")

@@ -1,0 +1,1 @@
+"""Speed, memory and forecast figures, each beside its target."""

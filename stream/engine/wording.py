@@ -1,0 +1,132 @@
+"""The reasons: one plain sentence that someone woken at night can act on."""
+
+from math import floor
+from time import gmtime, strftime
+
+from closecall.schemas.outputs import ACTIONS, EXECUTE, PREPARE
+from closecall.stream.engine.advice import Advice
+from closecall.stream.engine.state import HOUR_S, EventState, Party
+
+_ORDERS = (
+    "Dismiss {} against {}",
+    "Monitor {} against {}",
+    "Prepare for a possible manoeuvre of {} against {}",
+    "Plan a manoeuvre of {} against {}",
+    "Execute the manoeuvre of {} against {}",
+)
+_TRENDS = {"new": "", "rising": " and rising", "steady": " and steady", "falling": " and falling"}
+
+
+def label(party: Party) -> str:
+    return f"{party.name} ({party.id})" if party.name else party.id
+
+
+def span(seconds: float) -> str:
+    """Rounded down: nobody should be told that they have more time than they do."""
+    if seconds < 2 * HOUR_S:
+        return f"{max(floor(seconds / 60), 0)} min"
+    return f"{floor(seconds / HOUR_S)} h" if seconds < 48 * HOUR_S else f"{floor(seconds / 8640) / 10} days"
+
+
+def moment(time_s: float) -> str:
+    return strftime("%d %b %H:%M UTC", gmtime(time_s))
+
+
+def pc_text(pc: float | None) -> str:
+    if pc is None:
+        return "unknown"
+    return "negligible" if pc <= 1e-30 else f"{pc:.1e}".replace("e-0", "e-").replace("e+00", "")
+
+
+def _chance(probability: float) -> str:
+    return "under 1%" if probability < 0.01 else "over 99%" if probability > 0.99 else f"{probability:.0%}"
+
+
+def _pair(event: EventState) -> str:
+    return f"{label(event.objects[0])} against {label(event.objects[1])}"
+
+
+def _risk(event: EventState, advice: Advice) -> str:
+    outlook, newest = advice.leader.outlook, advice.leader.messages[-1]
+    if outlook.pc is None:
+        text = "Pc is unknown"
+    elif newest.pc is None:
+        text = f"Pc is unknown in the newest CDM and was last {pc_text(outlook.pc)}"
+    else:
+        text = f"Pc is {pc_text(outlook.pc)}{_TRENDS[outlook.trend] if outlook.pc > 1e-30 else ''}"
+    if outlook.red_pc is not None:
+        lesser = outlook.pc is None or outlook.red_pc > 1.05 * outlook.pc
+        origin = "computed" if outlook.red_pc == newest.pc_computed else "reported"
+        text += f" (red at {pc_text(outlook.red_pc)} as {origin})" if lesser else " (red)"
+    elif advice.action >= PREPARE and advice.now_s < advice.commit_s:
+        text += f" ({_chance(outlook.p_red)} chance of red at the commit point)"
+    if "slow_encounter" in newest.flags:
+        text += " but the encounter is too slow to trust it"
+    elif "diluted" in newest.flags and outlook.red_pc is None:
+        text += " but may be low only because the orbits are poorly known"
+    if advice.superseded or advice.dissenter:
+        text += f" on the {'older ' if advice.superseded else ''}{advice.name} track"
+    if advice.dissenter:
+        text += f", while the {advice.dissenter} track disagrees ({pc_text(event.tracks[advice.dissenter].outlook.pc)})"
+    if advice.lapsed:
+        lapsed_pc = pc_text(event.tracks[advice.lapsed].outlook.pc)
+        text += f", and the {advice.lapsed} track ({lapsed_pc}) has lapsed after a day without an update"
+    return text
+
+
+def _time_left(event: EventState, advice: Advice) -> str:
+    if advice.now_s <= advice.commit_s:
+        return f"{span(advice.commit_s - advice.now_s)} to the commit point"
+    return f"the commit point has passed and TCA is in {span(event.tca_s - advice.now_s)}"
+
+
+def _next_cdm(advice: Advice) -> str:
+    outlook = advice.freshest.outlook
+    if advice.now_s > outlook.next_s[2]:
+        return ", and the next CDM is late"
+    if advice.now_s > advice.commit_s:
+        return ""
+    if outlook.p_before_commit < 0.5:
+        return ", and no further CDM is likely before it"
+    return f", next CDM about {moment(outlook.next_s[1])}"
+
+
+def advice_reason(event: EventState, advice: Advice, action: int, level: int) -> str:
+    """Why `action` is advised. `level` is that of the open alert, which may be higher."""
+    if advice.now_s >= event.tca_s:
+        return f"TCA of {_pair(event)} has passed, so nothing is left to decide; the last {_risk(event, advice)}."
+    order = _ORDERS[action].format(label(event.objects[0]), label(event.objects[1]))
+    held = ""
+    if level > action and not (level == EXECUTE == advice.action):
+        held = f"; the alert stays at {ACTIONS[level]} until further CDMs confirm a fall"
+    return f"{order}: {_risk(event, advice)}; {_time_left(event, advice)}{_next_cdm(advice)}{held}."
+
+
+def merged_reason(event: EventState, into: str) -> str:
+    return f"{_pair(event)} proved to be the same encounter as event {into}, which carries on."
+
+
+def expected_reason(event: EventState, advice: Advice) -> str:
+    outlook = advice.freshest.outlook
+    low_s, median_s, high_s = outlook.next_s
+    if median_s >= event.tca_s:
+        return f"No further CDM for {_pair(event)} is likely before TCA at {moment(event.tca_s)}."
+    text = f"The next CDM for {_pair(event)} is due about {moment(median_s)} ({moment(low_s)} to {moment(high_s)})"
+    if advice.now_s > advice.commit_s:
+        return f"{text}; the commit point has passed."
+    return f"{text}; the chance of one before the commit point is {_chance(outlook.p_before_commit)}."
+
+
+def overdue_reason(event: EventState, advice: Advice, level: int) -> str:
+    due = moment(advice.freshest.outlook.next_s[2])
+    return (
+        f"The CDM for {_pair(event)} that was due by {due} has not come, so the alert stays at {ACTIONS[level]}: "
+        f"{_risk(event, advice)}; {_time_left(event, advice)}."
+    )
+
+
+def last_chance_reason(event: EventState, advice: Advice) -> str:
+    return (
+        f"Decide on what you have for {_pair(event)}: {_time_left(event, advice)} and no further CDM is likely "
+        f"in time; {_risk(event, advice)}; the advice is {ACTIONS[advice.action]}."
+    )
