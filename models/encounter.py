@@ -139,24 +139,22 @@ def solve_encounter(inputs: Array, packed: Packed) -> tuple[float, float, bool, 
 
 
 @kernel
-def plane_covariance(shape: Array, axes: Array) -> tuple[float, float, float]:
-    """One object's covariance in the plane (xx, xy, yy), from its six SHAPES and six AXES."""
+def factor_of(shape: Array) -> tuple[float, float, float, float, float, float]:
+    """The Cholesky factor of one object's covariance in the order T, R, N: its diagonal, then RT, NT and NR."""
     sigma_r, sigma_t, sigma_n = math.exp(shape[0]), math.exp(shape[1]), math.exp(shape[2])
-    tr, tn, rn = math.tanh(shape[3]), math.tanh(shape[4]), math.tanh(shape[5])
-    free_r, free_n = sigma_r * math.sqrt(1.0 - tr * tr), sigma_n * math.sqrt(1.0 - tn * tn)
-    x, y = (axes[0], axes[1], axes[2]), (axes[3], axes[4], axes[5])
-    xx = xy = yy = 0.0
-    # The columns of the Cholesky factor, with T taken first.
-    for column in (
-        (sigma_r * tr, sigma_t, sigma_n * tn),
-        (free_r, 0.0, free_n * rn),
-        (0.0, 0.0, free_n * math.sqrt(1.0 - rn * rn)),
-    ):
-        along_x, along_y = _dot(column, x), _dot(column, y)
-        xx += along_x * along_x
-        xy += along_x * along_y
-        yy += along_y * along_y
-    return xx, xy, yy
+    free_r, free_n = sigma_r / math.cosh(shape[3]), sigma_n / math.cosh(shape[4])
+    rt, nt, nr = sigma_r * math.tanh(shape[3]), sigma_n * math.tanh(shape[4]), free_n * math.tanh(shape[5])
+    return sigma_t, free_r, free_n / math.cosh(shape[5]), rt, nt, nr
+
+
+def plane_covariance(values: Array) -> Array:
+    """The combined 2x2 covariance of an unpacked encounter."""
+    total = np.zeros((2, 2))
+    for body in range(2):
+        t, r, n, rt, nt, nr = factor_of(values[SHAPES + 6 * body :])
+        columns = values[AXES:CONDITIONS].reshape(2, 2, 3)[body] @ np.array([[rt, r, 0.0], [t, 0.0, 0.0], [nt, nr, n]])
+        total += columns @ columns.T
+    return total
 
 
 def unpack(encounter: bytes) -> Array:
@@ -165,9 +163,8 @@ def unpack(encounter: bytes) -> Array:
 
 def plane_of(encounter: bytes) -> Plane:
     values = unpack(encounter)
-    primary = plane_covariance(values[SHAPES:], values[AXES:])
-    secondary = plane_covariance(values[SHAPES + 6 :], values[AXES + 6 :])
-    smaller, larger, cosine, sine = principal_axes(*(a + b for a, b in zip(primary, secondary, strict=True)))
+    (xx, xy), (_, yy) = plane_covariance(values).tolist()
+    smaller, larger, cosine, sine = principal_axes(xx, xy, yy)
     miss_x_m, miss_y_m, hbr_m = values[:SHAPES].tolist()
     least = (LEAST_SIGMA_IN_HBR * hbr_m) ** 2
     sigmas = math.sqrt(max(smaller, least)), math.sqrt(max(larger, least))

@@ -1,0 +1,165 @@
+"""What the forecast from geometry remembers of a track, and how one covariance is compared with another.
+
+A covariance is L L', with L lower triangular in the order T, R, N. A later one is (L D V)(L D V)', with D diagonal and
+V unit lower triangular. Its six *changes* are the logs of D, then V's entries RT, NT and NR. Zeros mean no change, and
+any six give a positive definite covariance.
+"""
+
+import math
+
+import numpy as np
+
+from closecall.models.encounter import AXES, CONDITIONS, HBR, LEAST_SIGMA_IN_HBR, MISS, SHAPES, SIZE, Packed, factor_of
+from closecall.models.jit import Array, kernel
+from closecall.models.observation import FLOOR
+from closecall.models.pc import log_pc, principal_axes
+
+# The state is the last encounter, then:
+SEEN = SIZE  # that encounter's days to TCA
+NOW = SIZE + 1  # the last update's, which may have had no encounter
+LOG10_PC = SIZE + 2
+USABLE = SIZE + 3  # 1 while the encounter explains the last known Pc
+STEPS = SIZE + 4  # for the minor axis, then the major: the weight of the miss's steps, and their weighted log size
+OBJECTS = SIZE + 8  # for each object, at these offsets:
+ANCHOR = 0  # the logs of L's diagonal at its last new orbit
+ORBIT_DAYS = 3  # that orbit's days to TCA
+ORBITS = 4  # new orbits seen
+WATCHED_DAYS = 5  # and the time in which they could have been
+AGE_SUM = 6  # the summed log ratios of the orbits' ages
+CHANGE_SUMS = 7  # and the summed changes of the three sigmas over them
+OBJECT_SIZE = 10
+STATE_SIZE = OBJECTS + 2 * OBJECT_SIZE
+
+LN_10 = math.log(10.0)
+JUMP = 0.08  # in log sigma. Propagating an old orbit with new space weather changes it by less.
+FIT_SPAN_DAYS = 0.5  # an orbit is this much older, in effect, than its last observation
+MOST_CHANGE = 4.0
+MEAN_LOG_NORMAL = -0.6352  # E log|Z|
+
+
+@kernel
+def log_age(days_to_tca: float) -> float:
+    """The log of the time over which an orbit made at `days_to_tca` is propagated."""
+    return math.log(max(days_to_tca, 0.0) + FIT_SPAN_DAYS)
+
+
+@kernel
+def changes_between(before: Array, after: Array, body: int) -> Array:
+    """The six changes of one object's covariance from one encounter to another."""
+    a, b = factor_of(before[SHAPES + 6 * body :]), factor_of(after[SHAPES + 6 * body :])
+    t, r, n = b[0] / a[0], b[1] / a[1], b[2] / a[2]
+    rt = (b[3] - a[3] * t) / a[1]
+    changes = np.empty(6)
+    changes[0], changes[1], changes[2] = math.log(t), math.log(r), math.log(n)
+    changes[3], changes[4], changes[5] = rt / r, (b[4] - a[4] * t - a[5] * rt) / b[2], (b[5] - a[5] * r) / b[2]
+    for index in range(6):
+        changes[index] = min(max(changes[index], -MOST_CHANGE), MOST_CHANGE)
+    return changes
+
+
+@kernel
+def principal_columns(state: Array) -> tuple[Array, float, float]:
+    """The three columns of each object's L, then the miss, along the plane's minor and major axes: 7 rows of 2.
+
+    Also the cosine and sine that turn the plane's own axes into those.
+    """
+    rows = np.empty((7, 2))
+    for body in range(2):
+        t, r, n, rt, nt, nr = factor_of(state[SHAPES + 6 * body :])
+        for axis in range(2):
+            at = AXES + 6 * body + 3 * axis
+            rows[3 * body, axis] = state[at] * rt + state[at + 1] * t + state[at + 2] * nt
+            rows[3 * body + 1, axis] = state[at] * r + state[at + 2] * nr
+            rows[3 * body + 2, axis] = state[at + 2] * n
+    rows[6, 0], rows[6, 1] = state[MISS], state[MISS + 1]
+    xx = xy = yy = 0.0
+    for row in range(6):
+        xx += rows[row, 0] * rows[row, 0]
+        xy += rows[row, 0] * rows[row, 1]
+        yy += rows[row, 1] * rows[row, 1]
+    _, _, cosine, sine = principal_axes(xx, xy, yy)
+    for row in range(7):
+        x, y = rows[row, 0], rows[row, 1]
+        rows[row, 0], rows[row, 1] = cosine * x + sine * y, cosine * y - sine * x
+    return rows, cosine, sine
+
+
+@kernel
+def _record_step(before: Array, state: Array) -> None:
+    """Compare the miss's step with the one that honest covariances imply, weighted by the share of variance lost."""
+    rows, cosine, sine = principal_columns(before)
+    changes = changes_between(before, state, 0), changes_between(before, state, 1)
+    x, y = state[MISS] - before[MISS], state[MISS + 1] - before[MISS + 1]
+    for axis in range(2):
+        total = lost = 0.0
+        for row in range(6):
+            variance = rows[row, axis] * rows[row, axis]
+            total += variance
+            lost += variance * abs(1.0 - math.exp(2.0 * changes[row // 3][row % 3]))
+        if lost > 0.0:
+            step = cosine * x + sine * y if axis == 0 else cosine * y - sine * x
+            weight = min(lost / total, 1.0)
+            size = 0.5 * math.log(min(max(step * step / lost, 1e-4), 1e3)) - MEAN_LOG_NORMAL
+            state[STEPS + 2 * axis] += weight
+            state[STEPS + 2 * axis + 1] += weight * size
+
+
+@kernel
+def _record_orbit(state: Array, body: int, days_to_tca: float, first: bool) -> None:
+    own = state[OBJECTS + OBJECT_SIZE * body :]
+    factor = factor_of(state[SHAPES + 6 * body :])
+    logs = math.log(factor[0]), math.log(factor[1]), math.log(factor[2])
+    if first:
+        stale_days = state[CONDITIONS + 3] if body == 1 and state[CONDITIONS + 3] > 0.0 else 0.0
+        own[WATCHED_DAYS] = min(stale_days, 3.0)
+        own[ORBIT_DAYS] = days_to_tca + own[WATCHED_DAYS] + 0.15
+    else:
+        gap_days = max(state[SEEN] - days_to_tca, 0.0)
+        if max(abs(logs[0] - own[ANCHOR]), abs(logs[1] - own[ANCHOR + 1]), abs(logs[2] - own[ANCHOR + 2])) < JUMP:
+            own[WATCHED_DAYS] += gap_days
+            return
+        orbit_days = days_to_tca + min(0.5 * gap_days, 0.15)
+        own[ORBITS] += 1.0
+        own[WATCHED_DAYS] += 0.5 * gap_days
+        own[AGE_SUM] += min(log_age(orbit_days) - log_age(own[ORBIT_DAYS]), 0.0)
+        own[ORBIT_DAYS] = orbit_days
+        for axis in range(3):
+            own[CHANGE_SUMS + axis] += logs[axis] - own[ANCHOR + axis]
+    for axis in range(3):
+        own[ANCHOR + axis] = logs[axis]
+
+
+@kernel
+def _match_radius(state: Array, log10_pc: float) -> None:
+    """Where the Pc acted on is the provider's, take the radius that reproduces it: Pc goes as its square."""
+    rows, _, _ = principal_columns(state)
+    minor = major = (LEAST_SIGMA_IN_HBR * state[HBR]) ** 2
+    for row in range(6):
+        minor += rows[row, 0] * rows[row, 0]
+        major += rows[row, 1] * rows[row, 1]
+    hbr = state[HBR]
+    for _attempt in range(5):
+        state[HBR] = hbr
+        computed = max(log_pc(rows[6, 0], rows[6, 1], math.sqrt(minor), math.sqrt(major), hbr) / LN_10, FLOOR)
+        excess = log10_pc - computed
+        if abs(excess) < 0.01 or log10_pc <= FLOOR:  # providers write 0 for any small Pc, which tells of no radius
+            break
+        hbr *= 10.0 ** min(max(0.4 * excess, -0.5), 0.15)
+    state[LOG10_PC] = computed
+    state[USABLE] = 1.0 if abs(excess) < 1.0 or max(log10_pc, computed) < -10.0 else 0.0
+
+
+@kernel
+def advance(before: Array, encounter: Packed, days_to_tca: float, log10_pc: float) -> Array:
+    """The state after an update that has an encounter and a Pc."""
+    state = np.empty(STATE_SIZE)
+    for index in range(STATE_SIZE):
+        state[index] = encounter[index] if index < SIZE else before[index]
+    first = before[HBR] == 0.0
+    if not first:
+        _record_step(before, state)
+    for body in range(2):
+        _record_orbit(state, body, days_to_tca, first)
+    state[SEEN] = state[NOW] = days_to_tca
+    _match_radius(state, log10_pc)
+    return state
