@@ -17,6 +17,7 @@ from functools import cache
 import numpy as np
 
 from closecall.models.jit import Array, kernel
+from closecall.models.normal_table import mean_shortfall, normal_cdf
 
 # Sufficient statistics: the sums of 1, t, t^2, t^3, t^4, y, ty, t^2 y and y^2.
 SUMS = 9
@@ -33,10 +34,6 @@ _SINH = np.sinh(_STEP * (np.arange(TIME_NODES) + 0.5) - _REACH)
 _COSH = np.sqrt(1 + _SINH**2)
 
 _Z_LOW, _Z_HIGH, _Z_STEP = -20.0, 10.0, 0.125
-_CDF_REACH, _CDF_PER_UNIT = 8.0, 32
-_CDF_AT = np.arange(-_CDF_REACH * _CDF_PER_UNIT, _CDF_REACH * _CDF_PER_UNIT + 2) / _CDF_PER_UNIT
-_CDF = np.array([math.erfc(-z / math.sqrt(2)) / 2 for z in _CDF_AT])
-_MILLS = np.exp(-(_CDF_AT**2) / 2) / math.sqrt(2 * math.pi) / _CDF
 
 
 @cache
@@ -50,13 +47,6 @@ def gauss_rules() -> Array:
     basis, _ = np.linalg.qr(np.sqrt(mass)[..., None] * x[..., None] ** np.arange(CURVATURE_NODES))
     nodes, vectors = np.linalg.eigh(np.einsum("zpi,zp,zpj->zij", basis, x, basis))
     return np.hstack([nodes, mass.sum(axis=1, keepdims=True) * vectors[:, 0, :] ** 2])
-
-
-@kernel
-def _look_up(table: Array, z: float) -> float:
-    place = (min(max(z, -_CDF_REACH), _CDF_REACH) + _CDF_REACH) * _CDF_PER_UNIT
-    index = int(place)
-    return float(table[index] + (place - index) * (table[index + 1] - table[index]))
 
 
 @kernel
@@ -101,12 +91,12 @@ def _fill_slice(
             weight = scale * ((1 - part) * rules[index, column] + part * rules[index + 1, column])
             height = level + c * rise
             cut = -height * per_height_sd
-            inside = _look_up(_CDF, cut)
+            inside = normal_cdf(cut)
             # b1's prior is renormalised on |b1| < 2 sqrt(b0 b2). That varies slowly, so m's mean stands for m.
-            depth = max(height_sd * _look_up(_MILLS, cut) - height, 0.1 * height_sd)
+            depth = max(height_sd * mean_shortfall(cut) - height, 0.1 * height_sd)
             root_c = math.sqrt(c)
             bound = 2 * root_c * math.sqrt(c * h * h + depth)
-            allowed = _look_up(_CDF, (bound - abs(mean1)) * per_sd1) - _look_up(_CDF, (-bound - abs(mean1)) * per_sd1)
+            allowed = normal_cdf((bound - abs(mean1)) * per_sd1) - normal_cdf((-bound - abs(mean1)) * per_sd1)
             weight *= inside * root_c / max(allowed, 1e-12)
             at = row + point
             rows[at, WEIGHT], rows[at, TIME], rows[at, CURVATURE], rows[at, NOISE] = weight, h, c, noise
@@ -210,7 +200,7 @@ def _height_quantile(rows: Array, probability: float, guess: float, spread: floa
     for attempt in range(30):
         miss = -probability
         for row in range(len(rows)):
-            miss += rows[row, 0] * _look_up(_CDF, (guess - rows[row, 1]) * rows[row, 2])
+            miss += rows[row, 0] * normal_cdf((guess - rows[row, 1]) * rows[row, 2])
         if abs(miss) < 1e-3:
             break
         low, high = (guess, high) if miss < 0 else (low, guess)

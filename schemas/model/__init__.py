@@ -1,35 +1,19 @@
 """The model file: every fitted parameter, as versioned JSON."""
 
-from importlib import import_module
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from closecall.schemas.model.arrival import ArrivalParams
+from closecall.schemas.model.geometry import GeometryParams
+from closecall.schemas.model.hmm import HmmParams
+from closecall.schemas.model.pool import PoolParams
+from closecall.schemas.model.sigma_hmm import SigmaHmmParams
+from closecall.schemas.model.urgency import UrgencyParams
 from closecall.schemas.model.vertex import VertexParams
 
 FORMAT_VERSION = 1
 PARTS = ("arrival", "vertex", "hmm", "geometry", "sigma_hmm", "pool", "urgency")
-
-
-class _Pending(BaseModel):
-    @classmethod
-    def published(cls) -> "_Pending":
-        return cls()
-
-
-def _landed(part: str, name: str) -> Any:
-    try:
-        return getattr(import_module(f"closecall.schemas.model.{part}"), name)
-    except ModuleNotFoundError:
-        return _Pending
-
-
-HmmParams = _landed("hmm", "HmmParams")
-GeometryParams = _landed("geometry", "GeometryParams")
-SigmaHmmParams = _landed("sigma_hmm", "SigmaHmmParams")
-PoolParams = _landed("pool", "PoolParams")
-UrgencyParams = _landed("urgency", "UrgencyParams")
 
 
 class Provenance(BaseModel):
