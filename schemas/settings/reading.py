@@ -1,7 +1,54 @@
-"""The `[reading]` table."""
+"""The `[reading]` table: what a file cannot say about itself."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator
+from pydantic_settings import NoDecode
 
 from closecall.schemas.settings.section import Section
 
 
 class ReadingSettings(Section):
-    pass
+    columns: Annotated[dict[str, str], NoDecode] = Field(
+        default={},
+        description="A table's own column names, as `KEY=NAME,...` or a TOML table. A unit may follow the key: "
+        "`MISS_DISTANCE[km]=range`.",
+    )
+    date_order: Literal["dmy", "mdy"] | None = Field(
+        default=None, description="How to read 03/04/2026 when nothing in the file settles it."
+    )
+    decimal_mark: Literal["point", "comma"] | None = Field(
+        default=None, description="How to read 1,234 when nothing in the file settles it."
+    )
+    encoding: str | None = Field(
+        default=None, description="Code page of text that is not Unicode. Without it, cp1252 is assumed and flagged."
+    )
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _split_pairs(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        pairs = [item.partition("=") for item in value.split(",") if item.strip()]
+        if not all(key.strip() and name.strip() for key, _, name in pairs):
+            raise ValueError("write it as KEY=NAME,KEY=NAME, for example TCA=closest_approach,PC=probability")
+        return {key.strip(): name.strip() for key, _, name in pairs}
+
+    @field_validator("columns")
+    @classmethod
+    def _check_keys(cls, columns: dict[str, str]) -> dict[str, str]:
+        if columns:
+            from closecall.schemas.readers.columns import check_mapping  # the readers import this module
+
+            check_mapping(columns)
+        return columns
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        try:
+            if name is not None:
+                b"\xe9".decode(name, "replace")
+        except (LookupError, ValueError):
+            raise ValueError("not a known encoding; examples are cp1252, cp1251 and shift_jis") from None
+        return name
