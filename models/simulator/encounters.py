@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closecall.models.jit import Array
-from closecall.models.simulator.errors import PRIMARY, SECONDARY, Errors, draw_errors
+from closecall.models.simulator.errors import PRIMARY, SECONDARY, Errors, draw_errors, misjudge
 from closecall.models.simulator.population import MU_M3_S2, SECONDARY_MEDIANS_M, Index, Population, primary_sigmas
 from closecall.models.simulator.scenario import DAY_S, Scenario
 
@@ -21,17 +21,18 @@ CYCLES = 21  # the week before TCA
 LOOK_AHEAD_S = (CYCLES + 1) * CYCLE_S  # no message is created longer than this before its TCA
 CATALOGUE, EPHEMERIS = 0, 1
 
-_SKIP = 0.08  # of one event in one cycle
-_DROP_OUT = 0.033  # in each cycle, for good
-_LATE_ENTRY = 0.22  # events first reported after the week has begun
-_TWO_TRACKS = 0.12
-_POORLY_MODELLED = 0.25  # events whose errors are larger than their covariances say
+_SKIP = 0.12  # of one event in one cycle
+_DROP_OUT = 0.02  # in each cycle, for good
+_LATE_ENTRY = 0.4  # events first reported after the week has begun
+_TWO_TRACKS = 0.1
+_POORLY_MODELLED = 0.3  # events whose errors are larger than their covariances say
+_REFITS = 0.35  # of new orbits, those whose covariance is misjudged anew
 _BURNS = 0.015
 _VOLUME_M = (2500.0, 70e3)  # a miss beyond this, radial or in all, is not reported
 # The first estimate's radial and horizontal miss are gamma distributed. These are the means for a median secondary.
 # With the shape, they are tuned to the shares of real events that end at the floor and at 1e-6 or above.
-_FIRST_MISS_M = (410.0, 10e3)
-_FIRST_MISS_SHAPE = 3.5
+_FIRST_MISS_M = (350.0, 7500.0)
+_FIRST_MISS_SHAPE = 6.0
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,9 @@ def draw_encounters(
         burn_m, known = _burns(radius_m, days_to_tca, rng)
         offset_m -= known[..., None] * burn_m[:, None]
         true_m = true_m - burn_m
+        refits = rng.random((2, count, CYCLES)) < _REFITS
+        primary = misjudge(rng, primary[CATALOGUE], refits[0]), primary[EPHEMERIS]
+        other = misjudge(rng, other, refits[1] & (np.diff(observed_days, axis=1, prepend=np.inf) < 0))
     miss_m, shift_s = _closest(offset_m, relative_m_s[:, None])
 
     inside = (np.abs(miss_m[..., 0]) < _VOLUME_M[0]) & ((miss_m**2).sum(axis=-1) < _VOLUME_M[1] ** 2)

@@ -7,6 +7,7 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
 DAY_S = 86400.0
 MAX_SATELLITES = 999
+SIMULATED, ENRICHED = "SIMULATED", "SIMULATED-RED-ENRICHED"  # the ORIGINATOR of each message
 _MOST_EVENTS_A_DAY = 1000  # unless told otherwise; a week of them is what memory holds
 
 
@@ -44,7 +45,7 @@ class Scenario(BaseModel):
     @property
     def originator(self) -> str:
         """Every message says what it is, so that a file cannot pass for real data or for a real rate of red events."""
-        return "SIMULATED-RED-ENRICHED" if self.red_share else "SIMULATED"
+        return ENRICHED if self.red_share else SIMULATED
 
     def quota(self, day: int) -> tuple[int, int]:
         """How many events have their TCA on this day, and how many of them are picked for ending red."""
