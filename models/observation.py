@@ -21,7 +21,7 @@ class Observation(msgspec.Struct, frozen=True, array_like=True, gc=False):
     real_clock: bool  # False on stand-in dates, where the hour of the day means nothing
     log10_pc: float | None  # of the Pc that decisions use, at least FLOOR; None is unknown
     miss_m: float | None = None
-    encounter: bytes | None = None  # float64s laid out as in encounter.py; None without usable geometry
+    encounter: bytes | None = None  # laid out as in encounter.py; None without usable geometry
 
 
 class Limits(NamedTuple):
