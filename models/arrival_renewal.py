@@ -20,7 +20,9 @@ COUNT, TIME_S, DAYS_TO_TCA, PHASE, LOG10_PC, SKIPPED, ON_SCHEDULE, BELIEFS = ran
 # The parameters, in one array because each argument of a kernel costs time: these, the cadences, then the slots.
 _SKIP, _SWITCH, _ON_SCHEDULE, _CADENCES, _SLOTS, _STOP = range(6)
 TERMS = len(STOP_TERMS)
-_FIRST_CADENCE = _STOP + TERMS
+_FIRST_LEVELS = _STOP + TERMS
+_LEVELS = _FIRST_LEVELS + 3
+_FIRST_CADENCE = _LEVELS + 3
 _CADENCE_SIZE, _SLOT_SIZE = 3, 5 + DAY_BANDS
 
 MODES = 4
@@ -36,6 +38,7 @@ def pack(params: RenewalParams) -> tuple[Array, Array]:
     total = sum(cadence.weight for cadence in params.cadences)
     on_schedule = params.on_schedule if params.schedule else 0.0
     packed = [params.skip, params.switch, on_schedule, len(params.cadences), len(params.schedule), *params.stop]
+    packed += [*params.first_levels, *params.levels]
     start = [0.0] * ON_SCHEDULE + [on_schedule]
     for cadence in params.cadences:
         packed += [cadence.weight / total, cadence.gap_shape, cadence.irregular]
@@ -211,11 +214,12 @@ def predict(state: Array, packed: Array, deadline_days: float, commit_days: floa
         top = LONGEST_GAP_DAYS ** (1 / 3)
         within = chance_within(rows, top)
     bottom = SHORTEST_GAP_DAYS ** (1 / 3)
-    median = _quantile(rows, 0.5 * within, bottom, top)
+    levels = _FIRST_LEVELS if state[COUNT] == 1 else _LEVELS
+    median = _quantile(rows, packed[levels + 1] * within, bottom, top)
     return (
-        _quantile(rows, 0.05 * within, bottom, median) ** 3,
+        _quantile(rows, packed[levels] * within, bottom, median) ** 3,
         median**3,
-        _quantile(rows, 0.95 * within, median, top) ** 3,
+        _quantile(rows, packed[levels + 2] * within, median, top) ** 3,
         goes_on * chance_within(rows, max(days - deadline_days, 0.0) ** (1 / 3)),
         goes_on * chance_within(rows, max(days - commit_days, 0.0) ** (1 / 3)),
         goes_on * before_tca,

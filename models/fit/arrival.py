@@ -1,4 +1,4 @@
-"""Fitting the next-CDM model: the cadences, then the daily schedule, then the chance that a track stops."""
+"""Fitting the next-CDM model: the cadences, the daily schedule, the window's levels and the chance of a stop."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -7,59 +7,37 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from closecall.models.arrival_renewal import TERMS, advance, chance_within, next_gap, pack, stop_terms
+from closecall.models.arrival_renewal import TERMS
 from closecall.models.fit.arrival_data import (
     CUT_START,
-    DAYS_TO_TCA,
     FIRST,
     GAP,
     HORIZON,
-    LOG10_PC,
     REAL_CLOCK,
     TIME_S,
+    count_gaps,
     is_binned,
     update_table,
 )
+from closecall.models.fit.arrival_follow import DAY_FOLDS, Said, day_folds, follow, log_score
 from closecall.models.fit.arrival_schedule import fit_slots
 from closecall.models.fit.result import Fitted
 from closecall.models.history import Archive
-from closecall.models.jit import Array, kernel
+from closecall.models.jit import Array
 from closecall.models.observation import DAY_S, Limits
-from closecall.schemas.model.arrival import ArrivalParams, Cadence, PoissonParams, RenewalParams
+from closecall.schemas.model import ModelFile
+from closecall.schemas.model.arrival import NOMINAL_LEVELS, ArrivalParams, Cadence, PoissonParams, RenewalParams, Slot
 
 LEAST_GAPS = 200
 LEAST_SCHEDULE_GAPS, LEAST_SCHEDULE_DAYS = 400, 4
 LEAST_SCHEDULE_GAIN = 0.05  # in log density a gap, on days that the schedule was not fitted on
-SEARCH_UPDATES, MOST_UPDATES = 4_000, 45_000
-# Other providers' cadences keep a little weight whatever the archive shows, so a track can still teach the model.
-SPARE_CADENCES = tuple(
-    Cadence(weight=0.008, gap_days=round(hours / 24, 5), prior_shape=16.0, gap_shape=50.0, irregular=0.03)
-    for hours in (2, 4, 8, 12, 24, 48)
-)
+SEARCH_GAPS, MOST_GAPS = 5_000, 30_000
 
+# Cadences that keep some weight whatever the archive shows, so that a track can teach the model its own.
+# Hours, and the weight in a model for any provider. A model for one provider gives them a tenth of that.
+_SPARE_CADENCES = {2: 0.02, 4: 0.12, 8: 0.05, 12: 0.04, 24: 0.04, 48: 0.01}
 
-@kernel
-def _follow(table: Array, packed: Array, start: Array) -> Array:
-    """For each update: the density of its gap, the chance of a gap within its horizon, and the terms of stopping."""
-    found = np.ones((len(table), 2 + TERMS))
-    state = start
-    for index in range(len(table)):
-        row = table[index]
-        state, density = advance(
-            start if row[FIRST] else state, packed, row[TIME_S], row[DAYS_TO_TCA], row[REAL_CLOCK] > 0, row[LOG10_PC]
-        )
-        if not row[FIRST]:
-            found[index - 1, 0] = density
-        found[index, 1] = chance_within(next_gap(state, packed), max(row[HORIZON], 0.0) ** (1 / 3))
-        for place, term in enumerate(stop_terms(state)):
-            found[index, 2 + place] = term
-    return found
-
-
-def gap_log_densities(table: Array, params: RenewalParams) -> Array:
-    """Of each gap given that it fell within its horizon: TCA and the archive's end hide the long ones."""
-    found = _follow(table, *pack(params))[np.isfinite(table[:, GAP])]
-    return np.log(found[:, 0] + 1e-6) - np.log(found[:, 1] + 1e-3)
+Schedules = Sequence[tuple[Slot, ...]]
 
 
 def fit_poisson(table: Array) -> PoissonParams:
@@ -70,7 +48,16 @@ def fit_poisson(table: Array) -> PoissonParams:
     enough = counts >= min(counts.max(), 2)  # one gap alone gives a rate without a variance
     rates = counts[enough] / np.maximum(days[enough], 1 / 24)
     shape = float(np.clip(rates.mean() ** 2 / (rates.var() + 1e-9), 2, 1e3))
-    return PoissonParams(shape=round(shape, 3), days=round(shape / rates.mean(), 4))
+    return PoissonParams(shape=round(shape, 3), days=round(min(shape / rates.mean(), 1e6), 4))
+
+
+def _spare_cadences(share: float) -> tuple[Cadence, ...]:
+    return tuple(
+        Cadence(
+            weight=round(share * weight, 6), gap_days=round(hours / 24, 5), prior_shape=16, gap_shape=50, irregular=0.03
+        )
+        for hours, weight in _SPARE_CADENCES.items()
+    )
 
 
 def _fit_cadences(table: Array) -> RenewalParams:
@@ -84,17 +71,17 @@ def _fit_cadences(table: Array) -> RenewalParams:
                 weight=weight,
                 gap_days=usual_days * scales[at],
                 prior_shape=scales[at + 1],
-                gap_shape=scales[at + 2],
+                gap_shape=max(scales[at + 2], 1.0),
                 irregular=shares[at + 3],
             )
             for weight, at in ((shares[0], 2), (1 - shares[0], 6))
         )
-        return RenewalParams(cadences=kinds + SPARE_CADENCES, skip=shares[1], switch=0.02, stop=(0.0,) * TERMS)
+        return RenewalParams(cadences=kinds + _spare_cadences(0.1), skip=shares[1], switch=0.02, stop=(0.0,) * TERMS)
 
     start = np.array([0.5, -3.0, 0.0, 4.0, 2.5, -2.0, 0.0, 6.0, 4.0, -3.0])
     kind = [(-1.5, 1.5), (1.0, 8.0), (0.0, 7.0), (-5.0, 1.0)]
     best = minimize(
-        lambda x: -gap_log_densities(table, params_at(x)).mean(),
+        lambda x: -log_score(table, params_at(x)),
         start,
         method="SLSQP",
         bounds=[(-4.0, 4.0), (-6.0, 0.0), *kind, *kind],
@@ -103,45 +90,47 @@ def _fit_cadences(table: Array) -> RenewalParams:
     return params_at(best.x)
 
 
-def _add_schedule(table: Array, params: RenewalParams, seed: int) -> tuple[RenewalParams, float | None]:
-    """Keep a schedule only if it predicts other days better. Returns that gain too, or None with too little to try.
+def _add_schedule(table: Array, params: RenewalParams, seed: int) -> tuple[RenewalParams, Schedules, float | None]:
+    """Keep a schedule only if it predicts other days better.
 
-    Events share their batches, so holding out events would only test the memory of this archive's own days.
+    Also gives the schedules of the folds, and the gain, which is None with too little to try. Events share their
+    batches, so holding out events would only test the memory of this archive's own days.
     """
-    seen = np.isfinite(table[:, GAP])
-    # Rows with room for a long gap, so that the horizon hides next to none.
-    usable = seen & (table[:, REAL_CLOCK] > 0) & (table[:, HORIZON] > 2.5 * np.nanmedian(table[:, GAP]))
-    days = table[:, TIME_S] // DAY_S
-    if usable.sum() < LEAST_SCHEDULE_GAPS or len(np.unique(days[usable])) < LEAST_SCHEDULE_DAYS:
-        return params, None
-    folds = np.searchsorted(np.unique(days[usable]), days) % 3
-    trials = [fit_slots(table[usable & (folds != fold)][:: 1 + usable.sum() // 6000], seed) for fold in range(3)]
+    dated = table[table[:, REAL_CLOCK] > 0]
+    # Gaps that had room to be long, so that the horizon hides next to none.
+    usable = dated[np.isfinite(dated[:, GAP]) & (dated[:, HORIZON] > 2.5 * np.nanmedian(table[:, GAP]))]
+    others = [usable[day_folds(usable) != fold] for fold in range(DAY_FOLDS)]
+    days = len(np.unique(usable[:, TIME_S] // DAY_S))
+    if len(usable) < LEAST_SCHEDULE_GAPS or days < LEAST_SCHEDULE_DAYS or min(map(len, others)) < len(usable) / 10:
+        return params, (), None
+    schedules = [fit_slots(rows[:: 1 + len(rows) // 8_000], seed) for rows in others]
 
-    tracks = np.cumsum(table[:, FIRST])
-    few = (tracks % (1 + len(table) // SEARCH_UPDATES) == 0) & (table[:, REAL_CLOCK] > 0)
-    if not (few & seen).any():
-        return params, None
-
-    def on_other_days(trust: dict[str, float]) -> float:
-        scores = [gap_log_densities(table[few], params.model_copy(update={"schedule": s, **trust})) for s in trials]
-        return float(np.choose(folds[few & seen], scores).mean())
-
-    options = [{"on_schedule": on, "switch": off} for on, off in product((0.5, 0.7, 0.85, 0.95), (0.05, 0.2, 0.5))]
-    scores = [on_other_days(option) for option in options]
-    gain = max(scores) - float(gap_log_densities(table[few], params).mean())
-    if gain < LEAST_SCHEDULE_GAIN:
-        return params, gain
-    schedule = fit_slots(table[usable][:: 1 + usable.sum() // 16_000], seed)
-    return params.model_copy(update={"schedule": schedule, **options[int(np.argmax(scores))]}), gain
+    options = [
+        params.model_copy(update={"on_schedule": on_schedule, "switch": switch})
+        for on_schedule, switch in product((0.3, 0.5, 0.7, 0.85, 0.95), (0.05, 0.2, 0.5))
+    ]
+    few = dated[np.cumsum(dated[:, FIRST]) % (1 + len(usable) // SEARCH_GAPS) == 0]
+    scores = [log_score(few, option, schedules) for option in options]
+    gain = max(scores) - log_score(few, params)
+    if not gain >= LEAST_SCHEDULE_GAIN:
+        return params, (), gain
+    schedule = fit_slots(usable[:: 1 + len(usable) // 16_000], seed)
+    return options[int(np.argmax(scores))].model_copy(update={"schedule": schedule}), schedules, gain
 
 
-def _fit_stop(table: Array, params: RenewalParams) -> tuple[float, ...]:
+def _fit_levels(table: Array, said: Said, rows: Array) -> tuple[float, ...]:
+    """The quantiles of the model that would have made its window true, drawn towards nominal where gaps are few."""
+    use = rows & np.isfinite(table[:, GAP]) & (said.within > 0.02)
+    places = np.r_[said.below[use] / said.within[use], np.linspace(0, 1, LEAST_GAPS)]
+    return tuple(np.clip(np.quantile(places, NOMINAL_LEVELS), (0.01, 0.4, 0.85), (0.15, 0.6, 0.99)).round(4).tolist())
+
+
+def _fit_stop(table: Array, said: Said) -> tuple[float, ...]:
     """A logistic model in which silence means either a stop or a gap longer than the horizon."""
-    found = _follow(table, *pack(params))
-    use = found[:, 1] > 0.05
+    use = said.within > 0.05
     if (use & (table[:, CUT_START] == 0)).sum() >= LEAST_GAPS:
         use &= table[:, CUT_START] == 0
-    within, terms, came = found[use, 1], found[use, 2:], np.isfinite(table[use, GAP])
+    within, terms, came = said.within[use], said.stop_terms[use], np.isfinite(table[use, GAP])
     centre = np.r_[-3.0, np.zeros(TERMS - 1)]
 
     def loss(coefficients: Array) -> tuple[float, Array]:
@@ -156,39 +145,41 @@ def _fit_stop(table: Array, params: RenewalParams) -> tuple[float, ...]:
 
 
 def fit_arrival(
-    archives: Sequence[Archive], current: ArrivalParams, limits: Limits, seed: int, schedule: bool = True
+    archives: Sequence[Archive], model: ModelFile, limits: Limits, seed: int, any_provider: bool = False
 ) -> Fitted[ArrivalParams]:
-    """`schedule=False` leaves out the daily schedule, for a model that must suit any provider."""
+    """`any_provider` leaves out the daily schedule and gives real weight to cadences that the archives do not show."""
     binned = [archive.name for archive in archives if is_binned(archive)]
-    timed = [archive for archive in archives if archive.name not in binned]
-    left_out = f" Times are binned in {', '.join(binned)}, so they say nothing of arrivals." if binned else ""
-    counts = {a.name: sum(len(t) - 1 for event in a.events for t in event.tracks.values()) for a in timed}
-    timed = [archive for archive in timed if counts[archive.name]]
-    # No archive outweighs the smallest of the substantial ones more than four times.
-    sizes = [count for count in counts.values() if count >= LEAST_GAPS]
-    most_each = min(4 * min(sizes), MOST_UPDATES // len(sizes)) if sizes else MOST_UPDATES
-    table = update_table(timed, most_each, seed)
+    left_out = f" Times in {', '.join(binned)} are binned, so they say nothing of arrivals." if binned else ""
+    timed = [archive for archive in archives if archive.name not in binned and count_gaps(archive)]
+    sizes = [count for count in map(count_gaps, timed) if count >= LEAST_GAPS] or [MOST_GAPS]
+    # For any provider, no archive outweighs the smallest of the substantial ones more than three times.
+    table = update_table(timed, min(3 * min(sizes) if any_provider else MOST_GAPS, MOST_GAPS // len(sizes)), seed)
     gaps = int(np.isfinite(table[:, GAP]).sum())
     if gaps < LEAST_GAPS:
-        return Fitted(current, False, f"Needs {LEAST_GAPS} gaps between updates, and found {gaps}.{left_out}")
+        return Fitted(model.arrival, False, f"Needs {LEAST_GAPS} gaps between updates, and found {gaps}.{left_out}")
 
-    sample = update_table(timed, SEARCH_UPDATES // max(len(sizes), 1), seed)
-    renewal = _fit_cadences(sample if np.isfinite(sample[:, GAP]).sum() >= LEAST_GAPS else table)
+    renewal = _fit_cadences(table[np.cumsum(table[:, FIRST]) % (1 + gaps // SEARCH_GAPS) == 0])
+    schedules: Schedules = ()
     gain = None
-    if schedule:
-        renewal, gain = _add_schedule(update_table(timed, MOST_UPDATES // max(len(sizes), 1), seed), renewal, seed)
-    renewal = renewal.model_copy(update={"stop": _fit_stop(table, renewal)})
-
-    if renewal.schedule:
-        verdict = "with a daily schedule"
-    elif gain is None:
-        verdict = "too few dated gaps or days for a daily schedule" if schedule else "no daily schedule by choice"
+    if any_provider:
+        renewal = renewal.model_copy(update={"cadences": renewal.cadences[:2] + _spare_cadences(1.0)})
     else:
+        renewal, schedules, gain = _add_schedule(table, renewal, seed)
+    said, first = follow(table, renewal, schedules), table[:, FIRST] > 0
+    found = {"stop": _fit_stop(table, said), "levels": _fit_levels(table, said, ~first)}
+    if not any_provider:  # else one provider's first gaps would narrow the window back onto its cadence
+        found["first_levels"] = _fit_levels(table, said, first)
+
+    if schedules:
+        verdict = "with a daily schedule"
+    elif gain is not None:
         verdict = "no daily schedule found"
+    else:
+        verdict = "for any provider, so with no daily schedule" if any_provider else "too few dated gaps for a schedule"
     usual_hours = 24 * float(np.nanmedian(table[:, GAP]))
     names = ", ".join(archive.name for archive in timed)
     return Fitted(
-        ArrivalParams(poisson=fit_poisson(table), renewal=renewal),
+        ArrivalParams(poisson=fit_poisson(table), renewal=RenewalParams.model_validate(dict(renewal) | found)),
         True,
         f"Fitted on {gaps:,} gaps (median {usual_hours:.1f} h) in {names}; {verdict}.{left_out}",
         {"gaps": gaps, "schedule_slots": len(renewal.schedule), "schedule_gain": gain and round(gain, 3)},

@@ -24,16 +24,21 @@ def is_binned(archive: Archive) -> bool:
     return sum(count for _, count in counts.most_common(32) if count > 2) > 0.9 * len(updates)
 
 
-def update_table(archives: Sequence[Archive], most_each: int, seed: int) -> Array:
-    """Whole tracks, drawn at random up to `most_each` updates an archive, so that a large one drowns no other."""
+def count_gaps(archive: Archive) -> int:
+    return sum(len(track) - 1 for event in archive.events for track in event.tracks.values())
+
+
+def update_table(archives: Sequence[Archive], most_gaps: int, seed: int) -> Array:
+    """Whole tracks, drawn at random up to `most_gaps` gaps an archive, so that a large one drowns no other."""
     random = np.random.default_rng(seed)
     rows: list[tuple[float, ...]] = []
     for archive in archives:
-        full = len(rows) + most_each
+        gaps = 0
         for index in random.permutation(len(archive.events)):
             event = archive.events[index]
             seen_until = archive.observed_until_days(event)
             for track in event.tracks.values():
+                gaps += len(track) - 1
                 cut_start = archive.real_clock and track[0].time_s - archive.start_s < DAY_S / 2
                 for place, update in enumerate(track):
                     horizon = update.days_to_tca - seen_until
@@ -41,6 +46,6 @@ def update_table(archives: Sequence[Archive], most_each: int, seed: int) -> Arra
                     log10_pc = math.nan if update.log10_pc is None else update.log10_pc
                     known = (place == 0, update.time_s, update.days_to_tca, update.real_clock, log10_pc)
                     rows.append((*known, gap if gap <= horizon + 1e-6 else math.nan, horizon, cut_start))
-            if len(rows) >= full:
+            if gaps >= most_gaps:
                 break
     return np.array(rows, dtype=np.float64).reshape(-1, CUT_START + 1)

@@ -10,6 +10,13 @@ GapDays = Annotated[float, Field(ge=1e-3, le=100)]
 Shape = Annotated[float, Field(ge=1, le=1e4)]
 Coefficient = Annotated[float, Field(ge=-50, le=50)]
 
+Levels = tuple[
+    Annotated[float, Field(ge=0.001, le=0.3)],
+    Annotated[float, Field(ge=0.3, le=0.7)],
+    Annotated[float, Field(ge=0.7, le=0.999)],
+]
+
+NOMINAL_LEVELS = (0.05, 0.5, 0.95)
 DAY_BANDS = 6  # days to TCA: under 2, 2 to 3, 3 to 4, 4 to 5, 5 to 6, more
 STOP_TERMS = ("constant", "first", "one_over_count", "pc_unknown", "pc_level", "beyond_3_days", "days", "skipped")
 
@@ -55,6 +62,10 @@ class RenewalParams(_Part):
     )
     schedule: tuple[Slot, ...] = Field((), max_length=128)
     on_schedule: float = Field(0.0, ge=0, le=0.99, description="The prior chance that a track follows the schedule.")
+    first_levels: Levels = Field(NOMINAL_LEVELS, description="As `levels`, for the gap after a track's first update.")
+    levels: Levels = Field(
+        NOMINAL_LEVELS, description="The model's quantiles under which 5%, 50% and 95% of real gaps fell."
+    )
 
 
 class ArrivalParams(_Part):
