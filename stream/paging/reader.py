@@ -1,0 +1,137 @@
+"""One sink's consumer group on the two alert topics."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any, NamedTuple
+
+from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
+from kafka.coordinator.assignors.abstract import ConsumerProtocolAssignment
+from kafka.coordinator.assignors.range import RangePartitionAssignor
+
+from closecall.schemas.errors import ClosecallError
+from closecall.schemas.settings import Settings
+from closecall.stream.live.kafka import URGENCY, WINDOW, connect_consumer, kafka_errors
+from closecall.stream.paging.backlog import Partition
+
+TIMEOUT_MS = 5000
+RECALL_PATIENCE_S = 30.0
+# Member ids start with the client id, so they sort by the age of the process, alike in every sink's group.
+_CLIENT_ID = f"closecall-pager-{time.time_ns()}"
+
+
+class Raw(NamedTuple):
+    partition: Partition
+    offset: int
+    value: bytes | None
+
+
+class _OldestTakesAll(RangePartitionAssignor):  # type: ignore[misc]
+    """An event's alerts are on both topics and must meet in one memory. Further pagers stand by."""
+
+    name = "closecall-oldest-takes-all"
+
+    @classmethod
+    def assign(cls, cluster: Any, members: Any) -> dict[str, Any]:
+        nothing = {member.member_id: ConsumerProtocolAssignment(cls.version, [], b"") for member in members}
+        return nothing | dict(super().assign(cluster, [min(members, key=lambda member: member.member_id)]))
+
+
+class _Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
+    count = 0
+
+    def on_partitions_revoked(self, revoked: Any) -> None:
+        self.count += 1
+
+    def on_partitions_assigned(self, assigned: Any) -> None:
+        self.count += 1
+
+
+def _raw(batches: dict[Any, list[Any]]) -> list[Raw]:
+    return [Raw((r.topic, r.partition), r.offset, r.value) for batch in batches.values() for r in batch]
+
+
+class Reader:
+    """With `dry_run` it starts where the group stands, but neither joins it nor commits."""
+
+    def __init__(self, sink: str, settings: Settings, dry_run: bool) -> None:
+        self._kafka = settings.kafka
+        self._dry_run = dry_run
+        self._rebalances = _Rebalances()
+        self._taken_at = -1
+        session_ms = int(settings.paging.session_timeout_s * 1000)
+        self._consumer = connect_consumer(
+            self._kafka,
+            group_id=f"{self._kafka.prefix}pager.{sink}",
+            client_id=_CLIENT_ID,
+            partition_assignment_strategy=(_OldestTakesAll,),
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(2000, session_ms // 4),
+        )
+        topics = [self._kafka.prefix + topic for topic in (URGENCY, WINDOW)]
+        with kafka_errors(self._kafka, "read the alert topics"):
+            if not dry_run:
+                self._consumer.subscribe(topics, listener=self._rebalances)
+                return
+            partitions = [TopicPartition(t, p) for t in topics for p in self._consumer.partitions_for_topic(t) or ()]
+            if not partitions:
+                self.close()
+                raise ClosecallError(f"Kafka has no topic {topics[0]}: start a worker first, or check the prefix")
+            self._consumer.assign(partitions)
+
+    @property
+    def rebalanced(self) -> bool:
+        """Whether another pager may have served the sink since `take_over`. What was read is then void."""
+        return self._taken_at != self._rebalances.count
+
+    def take_over(self) -> dict[Partition, int]:
+        """Go back to the committed offsets, and return them. Empty when standing by."""
+        count, committed = self._rebalances.count, {}
+        for partition in self._consumer.assignment():
+            offset = self._consumer.committed(partition, timeout_ms=TIMEOUT_MS)
+            committed[partition.topic, partition.partition] = offset or 0
+            if offset is None:
+                self._consumer.seek_to_beginning(partition)
+            else:
+                self._consumer.seek(partition, offset)
+        self._taken_at = count
+        return committed
+
+    def give_back(self) -> None:
+        """Undo a `take_over` that could not be completed."""
+        self._taken_at = -1
+
+    def poll(self, wait_s: float, room: bool) -> list[Raw]:
+        """With no `room` nothing is read, but the call keeps this pager in its group."""
+        (self._consumer.resume if room else self._consumer.pause)(*self._consumer.assignment())
+        return _raw(self._consumer.poll(timeout_ms=int(wait_s * 1000)))
+
+    def is_behind(self) -> bool:
+        """Whether more is there to be read. Raises if Kafka does not answer."""
+        ends = self._consumer.end_offsets(list(self._consumer.assignment()), timeout_ms=TIMEOUT_MS)
+        return any((self._consumer.position(p, timeout_ms=TIMEOUT_MS) or 0) < end for p, end in ends.items())
+
+    def commit(self, offsets: dict[Partition, int]) -> None:
+        if not self._dry_run:
+            marks = {TopicPartition(*partition): OffsetAndMetadata(at, "", -1) for partition, at in offsets.items()}
+            self._consumer.commit(marks, timeout_ms=TIMEOUT_MS)
+
+    def history(self, starts: dict[Partition, int], ends: dict[Partition, int]) -> Iterator[list[Raw]]:
+        """The records from `starts` up to `ends`, as far as Kafka still has them, in batches."""
+        left = {TopicPartition(*p): end for p, end in ends.items() if starts.get(p, 0) < end}
+        if not left:
+            return
+        with closing(connect_consumer(self._kafka)) as consumer:
+            consumer.assign(list(left))
+            for partition in left:
+                consumer.seek(partition, starts.get((partition.topic, partition.partition), 0))
+            last_s = time.monotonic()
+            while left and time.monotonic() - last_s < RECALL_PATIENCE_S:
+                if records := [r for r in _raw(consumer.poll(timeout_ms=200)) if r.offset < ends[r.partition]]:
+                    last_s = time.monotonic()
+                yield records
+                self.poll(0, room=False)
+                left = {p: end for p, end in left.items() if (consumer.position(p, timeout_ms=TIMEOUT_MS) or 0) < end}
+
+    def close(self) -> None:
+        self._consumer.close(autocommit=False, timeout_ms=TIMEOUT_MS)
