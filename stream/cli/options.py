@@ -22,6 +22,11 @@ _GROUPS: dict[str, list[tuple[str, str, dict[str, Any]]]] = {
     "reading": [
         ("--columns", "reading.columns", {"metavar": "KEY=NAME,...", "help": "A table's own names for CDM keys."}),
         ("--date-order", "reading.date_order", {"type": click.Choice(["dmy", "mdy"]), "help": "Settles 03/04/2026."}),
+        (
+            "--decimal-mark",
+            "reading.decimal_mark",
+            {"type": click.Choice(["point", "comma"]), "help": "Settles 1,234."},
+        ),
         ("--encoding", "reading.encoding", {"metavar": "NAME", "help": "Code page of text that is not Unicode."}),
     ],
     "kafka": [

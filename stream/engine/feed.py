@@ -1,5 +1,8 @@
 """Whether the feed is alive: by its heartbeats where it sends any, else by the time since the last CDM."""
 
+from collections.abc import Iterable
+from itertools import pairwise
+
 from msgspec import Struct
 from msgspec.structs import replace
 
@@ -85,6 +88,16 @@ def step_feed(
         if ANY_CDM in feeds and feeds[ANY_CDM].silent:
             revive(ANY_CDM, Pulse(now_s))
     return FeedState(feeds), alerts
+
+
+def silence_alerts(times_s: Iterable[float], silence_s: float) -> list[Alert]:
+    """The feed's alerts in a replay of CDMs made at these times, in order. The archive's end is no silence."""
+    alerts = []
+    for before_s, after_s in pairwise(times_s):
+        if after_s >= before_s + silence_s > before_s:
+            state, _ = step_feed(FeedState(), CdmSeen(), before_s, silence_s, replayed=True)
+            alerts += step_feed(state, CdmSeen(), after_s, silence_s, replayed=True)[1]
+    return alerts
 
 
 def _subject(name: str) -> str:

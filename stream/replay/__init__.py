@@ -1,0 +1,1 @@
+"""Archives through the engine, on message time."""
