@@ -16,7 +16,7 @@ from closecall.models.geometry_samples import (
     samples_at,
     scenarios_at,
 )
-from closecall.models.geometry_track import NOW, STATE_SIZE, USABLE, advance
+from closecall.models.geometry_track import LAG_DAYS, NOW, STATE_SIZE, USABLE, advance
 from closecall.models.geometry_trend import Processes, trend_of
 from closecall.models.jit import Array, kernel
 from closecall.models.observation import Limits, Observation
@@ -29,21 +29,21 @@ LEVELS = (0.05, 0.5, 0.95)
 
 
 class GeometryPrediction(NamedTuple):
-    distribution: Array  # of the log10 Pc of a CDM made at the target
+    distribution: Array  # of the log10 Pc of the last CDM by the target, if another comes
     highest_median: float  # of log10 Pc, at the target and at times on the way there
 
 
 @kernel
 def _predict(
-    state: Array, days: float, trend: Array, tracking: Array, noise: Array, miss: Array, points: Array, few: Array
+    state: Array, days: float, trend: Array, tracking: Array, miss: Array, points: Array, few: Array
 ) -> tuple[Array, float]:
-    scenarios = scenarios_at(state, days, trend, tracking, noise, points)
+    scenarios = scenarios_at(state, days, trend, tracking, points)
     masses = masses_of(samples_at(state, days, trend, scenarios, miss, points))
     highest = quantile(masses, 0.5)
     stops = int(min(state[NOW] - days, 2.0))  # a day apart at least
     for stop in range(stops):
         between = days + (state[NOW] - days) * (stop + 1) / (stops + 1)
-        scenarios = scenarios_at(state, between, trend, tracking, noise, few)
+        scenarios = scenarios_at(state, between, trend, tracking, few)
         highest = max(highest, quantile(masses_of(samples_at(state, between, trend, scenarios, miss, few)), 0.5))
     return masses, highest
 
@@ -55,10 +55,10 @@ class GeometryModel:
         objects, miss = (params.primary, params.secondary), params.miss
         self._processes = Processes.of(params)
         self._tracking = np.array([(body.tracking_count, body.tracking_days) for body in objects])
-        self._noise = np.array([body.noise for body in objects])
-        self._miss = np.array([*miss.spread, *miss.refit, *miss.drift, miss.jitter_spread])
-        self._points = scenario_points(scenarios)
-        self._few = scenario_points(MEDIAN_SCENARIOS)
+        self._miss = np.array([*miss.refit, *miss.drift])
+        self._params = params
+        self._points = scenario_points(params, scenarios)
+        self._few = scenario_points(params, MEDIAN_SCENARIOS)
 
     def start(self) -> Array:
         return np.zeros(STATE_SIZE)
@@ -77,10 +77,9 @@ class GeometryModel:
         if not state[USABLE]:
             return None
         state = state.copy()
-        days, trend = float(limits.target_days(state[NOW])), trend_of(state, *self._processes)
-        return GeometryPrediction(
-            *_predict(state, days, trend, self._tracking, self._noise, self._miss, self._points, self._few)
-        )
+        target_days, trend = float(limits.target_days(state[NOW])), trend_of(state, *self._processes)
+        days = target_days + min(LAG_DAYS, 0.5 * max(state[NOW] - target_days, 0.0))
+        return GeometryPrediction(*_predict(state, days, trend, self._tracking, self._miss, self._points, self._few))
 
     def sigmas_at(self, state: Array, days_to_tca: float) -> Array | None:
         """The medians of the six RTN sigmas in m, the primary's first."""
@@ -88,7 +87,7 @@ class GeometryModel:
             return None
         state = state.copy()
         trend = trend_of(state, *self._processes)
-        scenarios = scenarios_at(state, float(days_to_tca), trend, self._tracking, self._noise, self._points)
+        scenarios = scenarios_at(state, float(days_to_tca), trend, self._tracking, self._points)
         variances = []
         for body in range(2):
             t, r, n, rt, nt, nr = factor_of(state[SHAPES + 6 * body :])
@@ -111,22 +110,15 @@ class GeometryModel:
         ]
         return np.reshape(cone, (-1, len(LEVELS)))
 
-    def pc_fan(self, state: Array, days: Array) -> Array | None:
-        """The 5%, 50% and 95% points of log10 Pc, one row for each time."""
-        if not state[USABLE]:
-            return None
-        fan = [[quantile(masses, level) for level in LEVELS] for masses in map(masses_of, self._samples(state, days))]
-        return np.reshape(fan, (-1, len(LEVELS)))
-
     def _samples(self, state: Array, days: Array) -> list[Array]:
-        state, points = state.copy(), scenario_points(PLOT_SCENARIOS)
+        state, points = state.copy(), scenario_points(self._params, PLOT_SCENARIOS)
         trend = trend_of(state, *self._processes)
         return [
             samples_at(
                 state,
                 day,
                 trend,
-                scenarios_at(state, day, trend, self._tracking, self._noise, points),
+                scenarios_at(state, day, trend, self._tracking, points),
                 self._miss,
                 points,
             )

@@ -8,19 +8,18 @@ from statistics import NormalDist
 import numpy as np
 
 from closecall.models.jit import Array
+from closecall.schemas.model.geometry import GeometryParams, MissParams
 
 # Columns.
 WAIT = 0  # 2 uniforms: for each object, the time from its last new orbit to the forecast's time
-VOLATILITY = 2  # 2 normals: minor axis, major axis
-JITTER = 4  # a normal
+VOLATILITY = 2  # 2 log volatilities about the trend's: minor axis, major axis
+JITTER = 4  # the factor on the variance of the refit and the drift
 STEP = 5  # 2 normals
 AIMED_STEP = 7  # 2 normals
-NOISE = 9  # for each object, 6 heavy-tailed numbers of unit variance
+NOISE = 9  # for each object, the scatter of its 6 changes
 COLUMNS = 21
 
 IDLE_EVERY = 6  # in every sixth scenario the secondary is not tracked again
-HONEST_EVERY = 5  # and in every fifth the miss moves just as the covariances imply
-NOISE_TAIL = 0.5  # the spread of the log of the scale that an object's six numbers share
 
 
 def _normal_scores(count: int) -> Array:
@@ -32,6 +31,7 @@ def _ranks(values: Array) -> Array:
     return np.argsort(np.argsort(values, axis=0, kind="stable"), axis=0, kind="stable").astype(np.float64)
 
 
+@cache
 def _latin_hypercube(count: int, columns: int) -> Array:
     """Normal scores in every column, reordered until each is nearly uncorrelated with the few before it."""
     generator = random.Random(count)  # unlike numpy's, this stream is promised never to change
@@ -47,14 +47,21 @@ def _latin_hypercube(count: int, columns: int) -> Array:
     return points
 
 
-@cache
-def scenario_points(count: int) -> Array:
-    points = _latin_hypercube(count, COLUMNS + 2)
-    for body in range(2):
-        noise = points[:, NOISE + 6 * body : NOISE + 6 * body + 6]
-        noise *= np.exp(NOISE_TAIL * points[:, COLUMNS + body, None])
-        noise /= np.sqrt(np.mean(noise**2, axis=0))
+def miss_points(miss: MissParams, count: int) -> Array:
+    """The columns from VOLATILITY to JITTER."""
+    minor, other, jitter = _latin_hypercube(count, COLUMNS + 2)[:, VOLATILITY:STEP].T
+    major = miss.coupling * minor + math.sqrt(1.0 - miss.coupling**2) * other
+    return np.column_stack([miss.spread[0] * minor, miss.spread[1] * major, np.exp(2.0 * miss.jitter_spread * jitter)])
+
+
+def scenario_points(params: GeometryParams, count: int) -> Array:
+    normals = _latin_hypercube(count, COLUMNS + 2)
+    points = normals[:, :COLUMNS].copy()
+    points[:, VOLATILITY:STEP] = miss_points(params.miss, count)
+    for index, body in enumerate((params.primary, params.secondary)):
+        noise = points[:, NOISE + 6 * index : NOISE + 6 * index + 6]
+        noise[:] = np.exp(body.noise_tail * normals[:, COLUMNS + index, None]) * (noise @ np.transpose(body.noise))
     tracked = np.arange(count) % IDLE_EVERY != 0
     points[:, WAIT] = (_ranks(points[:, WAIT]) + 0.5) / count
     points[tracked, WAIT + 1] = (_ranks(points[tracked, WAIT + 1]) + 0.5) / tracked.sum()
-    return np.ascontiguousarray(points[:, :COLUMNS])
+    return points

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from closecall.models import distribution
-from closecall.models.encounter import HBR, LEAST_SIGMA_IN_HBR, SHAPES, factor_of
+from closecall.models.encounter import CONDITIONS, HBR, LEAST_SIGMA_IN_HBR, SHAPES, factor_of
 from closecall.models.geometry_points import (
     AIMED_STEP,
-    HONEST_EVERY,
     IDLE_EVERY,
     JITTER,
     NOISE,
@@ -29,7 +28,7 @@ from closecall.models.geometry_track import (
     log_age,
     principal_columns,
 )
-from closecall.models.geometry_trend import MAJOR, MINOR
+from closecall.models.geometry_trend import MAJOR, MINOR, REFIT_SCATTER, SCATTERS, saturated, tilt
 from closecall.models.jit import Array, kernel
 from closecall.models.observation import FLOOR
 from closecall.models.pc import log_pc, principal_axes
@@ -39,26 +38,13 @@ RENEWED, BODY_SIZE, SCENARIO_WEIGHT = 6, 7, 14
 # A sample's columns.
 VALUE, WEIGHT, BLUR, MISS_M = 0, 1, 2, 3
 # The miss's parameters, as one array.
-SPREAD, REFIT, DRIFT, JITTER_SPREAD = 0, 2, 4, 6
+REFIT, DRIFT = 0, 2
 
-SATURATION = 1.5  # in log age. Only the along-track error keeps shrinking: the others come down to the fit's own.
-REFIT_SCATTER = 0.15  # in log age. A new orbit differs from the last even if it is hardly younger.
 BLUR_SHARE = 0.15
 
 
 @kernel
-def saturated(log_ratio: float) -> float:
-    return log_ratio / math.sqrt(1.0 + (log_ratio / SATURATION) ** 2)
-
-
-@kernel
-def drift_share(gap_days: float) -> float:
-    """The share of its full variance that the drift of an unchanged orbit reaches."""
-    return gap_days / (gap_days + 1.0)
-
-
-@kernel
-def scenarios_at(state: Array, days: float, trend: Array, tracking: Array, noise: Array, points: Array) -> Array:
+def scenarios_at(state: Array, days: float, trend: Array, tracking: Array, points: Array) -> Array:
     """The covariances of a CDM made at `days` to TCA. New orbits come as a Poisson process of Gamma rate."""
     count = len(points)
     idle_count = (count + IDLE_EVERY - 1) // IDLE_EVERY
@@ -85,16 +71,40 @@ def scenarios_at(state: Array, days: float, trend: Array, tracking: Array, noise
             capped = saturated(ratio)
             scatter = math.sqrt(REFIT_SCATTER - capped)
             for index in range(6):
-                change = trend[6 * body + index] * (ratio if index == 0 else capped)
-                for other in range(index + 1):
-                    change += scatter * noise[body, index, other] * points[row, NOISE + 6 * body + other]
+                along_over_radial = factor[0] * scenarios[row, at] / (factor[1] * scenarios[row, at + 1])
+                if index == 2:  # an error of eccentricity moves an object twice as far along the track as across it
+                    scenarios[row, at] = max(scenarios[row, at], min(2.0 * scenarios[row, at] / along_over_radial, 1.0))
+                lever = ratio if index == 0 else capped
+                if index == 3:
+                    lever = tilt(state[CONDITIONS], present_age, ratio, along_over_radial)
+                change = trend[6 * body + index] * lever
+                change += scatter * trend[SCATTERS + 6 * body + index] * points[row, NOISE + 6 * body + index]
                 change = min(max(change, -2.0 * MOST_CHANGE), MOST_CHANGE)
                 scenarios[row, at + index] = math.exp(change) if index < 3 else change
-            # An error of eccentricity moves an object twice as far along the track as across it.
-            least_along = min(2.0 * factor[1] * scenarios[row, at + 1] / factor[0], 1.0)
-            scenarios[row, at] = max(scenarios[row, at], least_along)
             scenarios[row, at + RENEWED] = 1.0
     return scenarios
+
+
+@kernel
+def step_covariance(
+    rows: Array, scenarios: Array, row: int, gap_days: float, minor: float, major: float, jitter: float, miss: Array
+) -> tuple[float, float, float]:
+    """Of the miss's step in one scenario, along the present minor and major axes: xx, xy, yy.
+
+    Honest covariances move the miss by just the variance that they lose. `minor` and `major` scale that part.
+    """
+    drifted = gap_days / (gap_days + 1.0)
+    xx = xy = yy = 0.0
+    for column in range(6):
+        axis, at = column % 3, BODY_SIZE * (column // 3)
+        x, y, scale = rows[column, 0], rows[column, 1], scenarios[row, at + axis]
+        lost = abs(1.0 - scale * scale)
+        extra = scenarios[row, at + RENEWED] * scale * miss[REFIT + min(axis, 1)] ** 2
+        extra = jitter * (extra + drifted * miss[DRIFT + min(axis, 1)] ** 2)
+        xx += (lost * minor * minor + extra) * x * x
+        xy += (lost * minor * major + extra) * x * y
+        yy += (lost * major * major + extra) * y * y
+    return xx, xy, yy
 
 
 @kernel
@@ -120,25 +130,18 @@ def samples_at(state: Array, days: float, trend: Array, scenarios: Array, miss: 
     rows, _, _ = principal_columns(state)
     hbr = state[HBR]
     least = (LEAST_SIGMA_IN_HBR * hbr) ** 2
-    drifted = drift_share(max(state[SEEN] - days, 0.0))
+    gap_days = max(state[SEEN] - days, 0.0)
     samples = np.empty((4 * len(points), 4))
     for row in range(len(points)):
-        minor = major = 1.0
-        if row % HONEST_EVERY:
-            minor = math.exp(trend[MINOR] + miss[SPREAD] * points[row, VOLATILITY])
-            major = math.exp(trend[MAJOR] + miss[SPREAD + 1] * points[row, VOLATILITY + 1])
-        jitter = math.exp(2.0 * miss[JITTER_SPREAD] * points[row, JITTER])
-        xx = xy = yy = step_xx = step_xy = step_yy = 0.0
+        minor = math.exp(trend[MINOR] + points[row, VOLATILITY])
+        major = math.exp(trend[MAJOR] + points[row, VOLATILITY + 1])
+        step_xx, step_xy, step_yy = step_covariance(
+            rows, scenarios, row, gap_days, minor, major, points[row, JITTER], miss
+        )
+        xx = xy = yy = 0.0
         for column in range(6):
             axis, at = column % 3, BODY_SIZE * (column // 3)
-            x, y, scale = rows[column, 0], rows[column, 1], scenarios[row, at + axis]
-            lost = abs(1.0 - scale * scale)
-            extra = scenarios[row, at + RENEWED] * scale * miss[REFIT + min(axis, 1)] ** 2
-            extra = jitter * (extra + drifted * miss[DRIFT + min(axis, 1)] ** 2)
-            step_xx += (lost * minor * minor + extra) * x * x
-            step_xy += (lost * minor * major + extra) * x * y
-            step_yy += (lost * major * major + extra) * y * y
-            x, y = scale * x, scale * y
+            x, y = scenarios[row, at + axis] * rows[column, 0], scenarios[row, at + axis] * rows[column, 1]
             for below in range(axis + 1, 3):
                 share = scenarios[row, at + below] * scenarios[row, at + 2 + axis + below]
                 x += share * rows[column - axis + below, 0]

@@ -21,17 +21,18 @@ LOG10_PC = SIZE + 2
 USABLE = SIZE + 3  # 1 while the encounter explains the last known Pc
 STEPS = SIZE + 4  # for the minor axis, then the major: the weight of the miss's steps, and their weighted log size
 OBJECTS = SIZE + 8  # for each object, at these offsets:
-ANCHOR = 0  # the logs of L's diagonal at its last new orbit
-ORBIT_DAYS = 3  # that orbit's days to TCA
-ORBITS = 4  # new orbits seen
-WATCHED_DAYS = 5  # and the time in which they could have been
-AGE_SUM = 6  # the summed log ratios of the orbits' ages
-CHANGE_SUMS = 7  # and the summed changes of the three sigmas over them
-OBJECT_SIZE = 10
+ORBIT_DAYS = 0  # the days to TCA of its last new orbit
+ORBITS = 1  # new orbits seen
+WATCHED_DAYS = 2  # and the time in which they could have been
+AGE_SUM = 3  # the summed log ratios of the orbits' ages
+CHANGE_SUMS = 4  # and the summed changes of the three sigmas over them
+OBJECT_SIZE = 7
 STATE_SIZE = OBJECTS + 2 * OBJECT_SIZE
 
 LN_10 = math.log(10.0)
-JUMP = 0.08  # in log sigma. Propagating an old orbit with new space weather changes it by less.
+# An old orbit propagated again, with new space weather, changes by less than these: along T, then along R and N.
+ALONG_JUMP, ACROSS_JUMP = 0.3, 0.01
+LAG_DAYS = 0.15  # half a screening cycle
 FIT_SPAN_DAYS = 0.5  # an orbit is this much older, in effect, than its last observation
 MOST_CHANGE = 4.0
 MEAN_LOG_NORMAL = -0.6352  # E log|Z|
@@ -105,28 +106,20 @@ def _record_step(before: Array, state: Array) -> None:
 
 
 @kernel
-def _record_orbit(state: Array, body: int, days_to_tca: float, first: bool) -> None:
+def _record_orbit(before: Array, state: Array, body: int) -> None:
     own = state[OBJECTS + OBJECT_SIZE * body :]
-    factor = factor_of(state[SHAPES + 6 * body :])
-    logs = math.log(factor[0]), math.log(factor[1]), math.log(factor[2])
-    if first:
-        stale_days = state[CONDITIONS + 3] if body == 1 and state[CONDITIONS + 3] > 0.0 else 0.0
-        own[WATCHED_DAYS] = min(stale_days, 3.0)
-        own[ORBIT_DAYS] = days_to_tca + own[WATCHED_DAYS] + 0.15
-    else:
-        gap_days = max(state[SEEN] - days_to_tca, 0.0)
-        if max(abs(logs[0] - own[ANCHOR]), abs(logs[1] - own[ANCHOR + 1]), abs(logs[2] - own[ANCHOR + 2])) < JUMP:
-            own[WATCHED_DAYS] += gap_days
-            return
-        orbit_days = days_to_tca + min(0.5 * gap_days, 0.15)
-        own[ORBITS] += 1.0
-        own[WATCHED_DAYS] += 0.5 * gap_days
-        own[AGE_SUM] += min(log_age(orbit_days) - log_age(own[ORBIT_DAYS]), 0.0)
-        own[ORBIT_DAYS] = orbit_days
-        for axis in range(3):
-            own[CHANGE_SUMS + axis] += logs[axis] - own[ANCHOR + axis]
+    changes = changes_between(before, state, body)
+    gap_days = max(before[SEEN] - state[SEEN], 0.0)
+    if abs(changes[0]) < ALONG_JUMP and max(abs(changes[1]), abs(changes[2])) < ACROSS_JUMP:
+        own[WATCHED_DAYS] += gap_days
+        return
+    orbit_days = state[SEEN] + min(0.5 * gap_days, LAG_DAYS)
+    own[ORBITS] += 1.0
+    own[WATCHED_DAYS] += 0.5 * gap_days
+    own[AGE_SUM] += min(log_age(orbit_days) - log_age(own[ORBIT_DAYS]), 0.0)
+    own[ORBIT_DAYS] = orbit_days
     for axis in range(3):
-        own[ANCHOR + axis] = logs[axis]
+        own[CHANGE_SUMS + axis] += changes[axis]
 
 
 @kernel
@@ -155,11 +148,15 @@ def advance(before: Array, encounter: Packed, days_to_tca: float, log10_pc: floa
     state = np.empty(STATE_SIZE)
     for index in range(STATE_SIZE):
         state[index] = encounter[index] if index < SIZE else before[index]
-    first = before[HBR] == 0.0
-    if not first:
-        _record_step(before, state)
-    for body in range(2):
-        _record_orbit(state, body, days_to_tca, first)
     state[SEEN] = state[NOW] = days_to_tca
+    if before[HBR] > 0.0:
+        _record_step(before, state)
+        for body in range(2):
+            _record_orbit(before, state, body)
+    else:
+        stale_days = min(state[CONDITIONS + 3], 3.0) if state[CONDITIONS + 3] > 0.0 else 0.0
+        state[OBJECTS + ORBIT_DAYS] = days_to_tca + LAG_DAYS
+        state[OBJECTS + OBJECT_SIZE + ORBIT_DAYS] = days_to_tca + LAG_DAYS + stale_days
+        state[OBJECTS + OBJECT_SIZE + WATCHED_DAYS] = stale_days
     _match_radius(state, log10_pc)
     return state

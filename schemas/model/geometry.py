@@ -4,15 +4,20 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-INPUTS = ("od_age", "altitude", "sedr", "f10", "ap", "sigma_t", "sigma_r", "sigma_n", "correlation_tr")
+INPUTS = ("orbit_age", "altitude", "sedr", "f10", "ap", "sigma_t", "sigma_r", "sigma_n", "correlation_tr")
 CHANGES = ("sigma_t", "sigma_r", "sigma_n", "correlation_tr", "correlation_tn", "correlation_rn")
+# Sigmas shrink as powers of the orbit's age. Drag tilts the along-track error by 4/3 over the angle since travelled.
+PHYSICAL_MEANS = (1.5, 0.5, 0.0, 4.0 / 3.0, 0.0, 0.0)
 
+Small = Annotated[float, Field(ge=-5, le=5)]
 Moderate = Annotated[float, Field(ge=-1e3, le=1e3)]
 Positive = Annotated[float, Field(ge=1e-6, le=1e6)]
 Spread = Annotated[float, Field(ge=0, le=5)]
 Point = Annotated[tuple[Moderate, ...], Field(min_length=len(INPUTS), max_length=len(INPUTS))]
 Scales = Annotated[tuple[Positive, ...], Field(min_length=len(INPUTS), max_length=len(INPUTS))]
-NoiseRow = Annotated[tuple[Annotated[float, Field(ge=-5, le=5)], ...], Field(min_length=6, max_length=6)]
+NoiseRow = Annotated[tuple[Small, ...], Field(min_length=6, max_length=6)]
+
+_ORIGIN = (0.0,) * len(INPUTS)
 
 
 class _Frozen(BaseModel):
@@ -22,7 +27,7 @@ class _Frozen(BaseModel):
 class Process(_Frozen):
     """A sparse Gaussian process: mean + sum_i weights[i] exp(-|(x - inducing[i]) / lengths|)."""
 
-    mean: Annotated[float, Field(ge=-5, le=5)]
+    mean: Small
     lengths: Scales = (1.0,) * len(INPUTS)
     weights: tuple[Moderate, ...] = ()
 
@@ -32,13 +37,19 @@ class ObjectParams(_Frozen):
 
     tracking_count: Positive = Field(description="Shape of the Gamma prior on the rate of new orbit determinations.")
     tracking_days: Positive = Field(description="That prior's rate parameter.")
-    prior_weight: Positive = Field(description="Of the processes against the track's own history, in log age.")
-    centres: Point = Field((0.0,) * len(INPUTS), description="Stand in for INPUTS that a message leaves out.")
-    inducing: tuple[Point, ...] = ()
-    processes: tuple[Process, ...] = Field(min_length=6, max_length=6, description="The exponent of each of CHANGES.")
+    prior_weights: tuple[Positive, Positive, Positive] = Field(
+        (1e6, 1e6, 1e6), description="Of each sigma's process against the track's own history, in log age."
+    )
+    centres: Point = Field(_ORIGIN, description="Stand in for INPUTS that a message leaves out.")
+    inducing: tuple[Point, ...] = Field((), max_length=256)
+    processes: tuple[Process, ...] = Field(min_length=6, max_length=6, description="The rate of each of CHANGES.")
     noise: tuple[NoiseRow, ...] = Field(
         ((0.0,) * 6,) * 6, min_length=6, max_length=6, description="Cholesky factor of the scatter of CHANGES."
     )
+    noise_slopes: tuple[Point, ...] = Field(
+        (_ORIGIN,) * 6, min_length=6, max_length=6, description="Of the log of each scatter, on INPUTS less centres."
+    )
+    noise_tail: Spread = Field(0.0, description="Standard deviation of the log of a factor that all six share.")
 
     @model_validator(mode="after")
     def _one_weight_a_point(self) -> Self:
@@ -50,10 +61,11 @@ class ObjectParams(_Frozen):
 class MissParams(_Frozen):
     """How far the miss moves. The defaults are those of honest covariances."""
 
-    major: Process = Field(Process(mean=0.0), description="Log volatility along the major axis; secondary's inputs.")
-    minor: Annotated[float, Field(ge=-5, le=5)] = Field(0.0, description="Log volatility along the minor axis.")
+    volatility: Process = Field(Process(mean=0.0), description="Its log along the major axis; secondary's inputs.")
+    minor_offset: Small = Field(0.0, description="Added to that along the minor axis.")
     prior_weight: Positive = Field(1e6, description="Of those two against the track's own steps.")
     spread: tuple[Spread, Spread] = Field((0.0, 0.0), description="Of the log volatility: minor, major.")
+    coupling: float = Field(0.0, ge=-1, le=1, description="The correlation of the two log volatilities.")
     refit: tuple[Spread, Spread] = Field((0.0, 0.0), description="Step of a new orbit, in sigmas: T, then R and N.")
     drift: tuple[Spread, Spread] = Field((0.0, 0.0), description="Step without one, in sigmas: T, then R and N.")
     jitter_spread: Spread = Field(0.0, description="Of the log of the factor on those two steps.")
@@ -66,15 +78,15 @@ class GeometryParams(_Frozen):
 
     @model_validator(mode="after")
     def _one_weight_a_point(self) -> Self:
-        if len(self.miss.major.weights) != len(self.secondary.inducing):
-            raise ValueError("miss.major needs one weight for each of the secondary's inducing points")
+        if len(self.miss.volatility.weights) != len(self.secondary.inducing):
+            raise ValueError("miss.volatility needs one weight for each of the secondary's inducing points")
         return self
 
     @classmethod
     def published(cls) -> Self:
-        """Ryan et al. publish no fitted values, so this is the physical mean: power laws and honest Gaussian steps."""
-        processes = tuple(Process(mean=exponent) for exponent in (1.5, 0.5, 0.0, 0.0, 0.0, 0.0))
+        """Ryan et al. publish no fitted values. This has the sigmas' power laws and honest Gaussian steps, no more."""
+        processes = tuple(Process(mean=mean) for mean in (*PHYSICAL_MEANS[:3], 0.0, 0.0, 0.0))
         return cls(
-            primary=ObjectParams(tracking_count=3.0, tracking_days=0.5, prior_weight=1e6, processes=processes),
-            secondary=ObjectParams(tracking_count=3.0, tracking_days=2.5, prior_weight=1e6, processes=processes),
+            primary=ObjectParams(tracking_count=3.0, tracking_days=0.5, processes=processes),
+            secondary=ObjectParams(tracking_count=3.0, tracking_days=2.5, processes=processes),
         )
