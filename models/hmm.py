@@ -11,6 +11,7 @@ from closecall.models.jit import Array
 from closecall.models.observation import Limits, Observation
 from closecall.schemas.model.hmm import HmmParams, HmmState
 
+_CEILING_SIGMAS = 2.5
 _POINT_SIGMA = 0.05  # a state this narrow at the floor, as the published first one is, stands for the floor itself
 
 
@@ -21,9 +22,10 @@ class HmmPrediction(NamedTuple):
 
 class HmmModel:
     def __init__(self, params: HmmParams) -> None:
-        self._emissions = np.empty((len(params.states), 4))
-        for state, row in zip(params.states, self._emissions, strict=True):
-            hmm_kernels.emission_row(state.mean, state.sigma, state.p_floor, row)
+        self._emissions = hmm_kernels.emission_table(*np.array([(s.mean, s.sigma) for s in params.states]).T)
+        # Far above the highest state, the wide one for negligible Pc would explain a value best.
+        top = max(params.states, key=lambda state: state.mean)
+        self._ceiling = top.mean + _CEILING_SIGMAS * top.sigma if params.steps_per_day else 0.0
         self._masses = np.array([_masses(state) for state in params.states])
         self._chain = (
             _normalised(np.array(params.initial)),
@@ -38,7 +40,7 @@ class HmmModel:
         return state
 
     def update(self, state: Array, observation: Observation) -> Array:
-        log10_pc = math.nan if observation.log10_pc is None else float(observation.log10_pc)
+        log10_pc = math.nan if observation.log10_pc is None else float(min(observation.log10_pc, self._ceiling))
         return hmm_kernels.forward(state, self._emissions, *self._chain, float(observation.days_to_tca), log10_pc)
 
     def predict(self, state: Array, limits: Limits) -> HmmPrediction:
@@ -55,6 +57,7 @@ def _normalised(rows: Array) -> Array:
 
 
 def _masses(state: HmmState) -> Array:
+    if state.mean == EDGES[0] and state.sigma < _POINT_SIGMA:
+        return np.eye(len(EDGES))[0]
     below = np.array([math.erf((edge - state.mean) / (state.sigma * math.sqrt(2))) for edge in EDGES])
-    p_floor = 1.0 if state.mean == EDGES[0] and state.sigma < _POINT_SIGMA else state.p_floor
-    return np.concatenate([[p_floor], (1 - p_floor) * np.diff(below) / (below[-1] - below[0])])
+    return np.concatenate([[0.0], np.diff(below) / (below[-1] - below[0])])

@@ -1,9 +1,8 @@
 """The hidden Markov model's arithmetic.
 
-`emissions` has a row for each state: mean, sigma, log of the truncated normal's constant times the chance of a value
-above the floor, and the chance of the floor. `steps[band]` is the matrix of one step. Steps come as a Poisson process
-of `rate` a day, which makes a continuous-time chain with generator rate * (steps - I); a rate of 0 means one step for
-each message.
+`emissions` has a row for each state: mean, sigma, log of the truncated normal's constant, and whether the model's floor
+is a point mass. `steps[band]` is the matrix of one step. Steps come as a Poisson process of `rate` a day, which makes a
+continuous-time chain with generator rate * (steps - I); a rate of 0 means one step for each message.
 """
 
 import math
@@ -14,25 +13,27 @@ from closecall.models.distribution import SIZE, STEP
 from closecall.models.jit import Array, kernel
 from closecall.models.observation import FLOOR
 
-MEAN, SIGMA, LOG_SCALE, P_FLOOR = range(4)
-LEAST_LIKELIHOOD = 1e-200  # so that a value which no state explains leaves the belief as it was
+MEAN, SIGMA, LOG_SCALE, FLOOR_IS_POINT = range(4)
+LEAST_LIKELIHOOD = 1e-150  # so that a value which no state explains leaves the belief as it was
 _LONGEST_DAYS = 30.0  # nothing of a state is left by then, and the cost of a step stays bounded
 _MEDIAN_TIMES = 3
 
 
-@kernel
-def emission_row(mean: float, sigma: float, p_floor: float, row: Array) -> None:
-    scale = sigma * math.sqrt(2.0)
-    inside = 0.5 * (math.erf(-mean / scale) - math.erf((FLOOR - mean) / scale))
-    row[MEAN], row[SIGMA], row[P_FLOOR] = mean, sigma, p_floor
-    row[LOG_SCALE] = np.log((1.0 - p_floor) / (inside * scale * math.sqrt(math.pi)))
+def emission_table(means: Array, sigmas: Array) -> Array:
+    rows = []
+    for mean, sigma in zip(means.tolist(), sigmas.tolist(), strict=True):
+        scale = sigma * math.sqrt(2.0)
+        area = 0.5 * (math.erf(-mean / scale) - math.erf((FLOOR - mean) / scale)) * scale if sigma else 1.0
+        rows.append((mean, sigma, -math.log(area * math.sqrt(math.pi)), 0.0 if sigmas.all() else 1.0))
+    return np.array(rows)
 
 
 @kernel
 def likelihood(emissions: Array, state: int, log10_pc: float) -> float:
-    """A mass at the floor, a density above it. The published states have no mass there, so theirs is a density too."""
-    if log10_pc <= FLOOR and emissions[state, P_FLOOR] > 0.0:
-        return float(emissions[state, P_FLOOR])
+    """A mass at the floor and a density above it. The published states have no mass there: theirs is a density too."""
+    is_point = emissions[state, SIGMA] == 0.0
+    if is_point or (log10_pc <= FLOOR and emissions[state, FLOOR_IS_POINT]):
+        return 1.0 if is_point and log10_pc <= FLOOR else LEAST_LIKELIHOOD
     z = (log10_pc - emissions[state, MEAN]) / emissions[state, SIGMA]
     return math.exp(emissions[state, LOG_SCALE] - 0.5 * z * z) + LEAST_LIKELIHOOD
 

@@ -1,6 +1,7 @@
 """One calibrated forecast of Pc from whichever models a message allows."""
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from closecall.models.hmm import HmmPrediction
 from closecall.models.jit import Array
 from closecall.models.observation import Limits, Observation
 from closecall.models.online import PcPrediction, Points
-from closecall.models.urgency import drop_level
+from closecall.models.urgency import drop_decades
 from closecall.schemas.model.pool import FEATURES, MEMBERS, Gate, PoolParams
 from closecall.schemas.model.urgency import UrgencyParams
 
@@ -34,20 +35,20 @@ def coefficients_of(gate: Gate) -> Array:
     return matrix
 
 
+def _names(gate: Gate, has_geometry: int, has_vertex: int) -> tuple[str, ...]:
+    at_hand = {"hmm": True, "geometry": has_geometry, "vertex": has_vertex, "persistence": True}
+    return tuple(name for name, present in at_hand.items() if present and name in gate.coefficients)
+
+
 class Pool:
     def __init__(self, params: PoolParams, urgency: UrgencyParams) -> None:
-        self._urgency = urgency
+        self._drop_decades = urgency.drop_far_decades, urgency.drop_near_decades
         gates = (params.without_geometry, params.with_geometry)
         self._gates = [(coefficients_of(gate), gate.slope, gate.intercept) for gate in gates]
         self._gates[0][0][pool_kernels.GEOMETRY, 0] = -math.inf
         self._names = {
-            (geometry, vertex): tuple(
-                name
-                for name, at_hand in zip(MEMBERS, (True, geometry, vertex, True), strict=False)
-                if at_hand and name in gates[geometry].coefficients
-            )
-            for geometry in (False, True)
-            for vertex in (False, True)
+            (geometry, vertex): _names(gates[geometry], geometry, vertex)
+            for geometry, vertex in product((0, 1), (0, 1))
         }
 
     def start(self) -> Array:
@@ -65,15 +66,15 @@ class Pool:
         days_to_tca, _, log10_pc, count = trend[: pool_kernels.CHANGE].tolist()
         target_days = float(limits.target_days(days_to_tca))
         high, red = float(limits.log10_high), float(limits.log10_red)
-        drop = drop_level(self._urgency, days_to_tca, limits)
+        drop = red + drop_decades(*self._drop_decades, days_to_tca - limits.commit_days)
         if not count:
-            masses = hmm.distribution.copy()
+            masses, stays = hmm.distribution.copy(), 0.0
             pool_kernels.calibrate(masses, 1.0, 0.0)
             names: tuple[str, ...] = ("prior",)
         elif days_to_tca <= target_days:
             return _settled(log10_pc, high, red, drop)
         else:
-            masses = pool_kernels.pool(
+            masses, stays = pool_kernels.pool(
                 trend,
                 hmm.distribution,
                 _ABSENT if geometry is None else geometry.distribution,
@@ -83,7 +84,7 @@ class Pool:
                 p_further,
             )
             names = self._names[geometry is not None, vertex is not None]
-        low, median, top, mean, p_high, p_red, p_drop = pool_kernels.summarise(masses, high, red, drop)
+        low, median, top, mean, p_high, p_red, p_drop = pool_kernels.summarise(masses, log10_pc, stays, high, red, drop)
         highest = max(median, (hmm if geometry is None else geometry).highest_median)
         return PcPrediction(Points(low, median, top), mean, p_high, p_red, p_drop, highest, names, masses)
 

@@ -9,12 +9,13 @@ from closecall.models.jit import Array, kernel
 from closecall.models.observation import FLOOR
 
 # In the order of MEMBERS and FEATURES in the schema.
-HMM, GEOMETRY, VERTEX, PERSISTENCE, STEADY, RISING, FALLING, AT_FLOOR, MEMBER_COUNT = range(9)
+HMM, GEOMETRY, VERTEX, STEADY, RISING, FALLING, AT_FLOOR, PERSISTENCE = range(8)
 FEATURE_COUNT = 14
-# A track's trend. Changes are of log10 Pc, held at _LOW and above, since some sources write anything lower as the floor.
+# A track's trend. Changes are of log10 Pc held at _LOW and above: some sources write anything lower as the floor.
 NOW_DAYS, KNOWN_DAYS, LAST_PC, COUNT, CHANGE, STEADY_RUN, PEAK, GAP_DAYS, TREND_SIZE = range(9)
 _LOW = -10.0
 _STEADY_DECADES = 0.4
+_SHORT_DAYS = 0.5
 _LEAST_MASS = 1e-9  # in every bin: nothing is impossible while a CDM can still come
 
 
@@ -89,7 +90,6 @@ def add_simple_members(masses: Array, weights: Array, trend: Array, target_days:
     y = trend[LAST_PC]
     reach = math.sqrt(_clip(trend[KNOWN_DAYS] - target_days, 0.3, 4.0))
     depth = max(-3.0 - y, 0.0)
-    masses[bin_of(y)] += weights[PERSISTENCE]
     masses[0] += weights[AT_FLOOR]
     steady = reach * (0.15 + 0.03 * depth)
     _spread(masses, y, steady, 1, 0.5 * weights[STEADY])
@@ -107,22 +107,32 @@ def add_simple_members(masses: Array, weights: Array, trend: Array, target_days:
 
 
 @kernel
+def least_persistence(trend: Array, target_days: float, p_further: float) -> float:
+    """Close to the target, the last Pc stands if no CDM comes, whatever the archive taught about longer horizons."""
+    return (1.0 - p_further) * math.exp(-(((trend[NOW_DAYS] - target_days) / _SHORT_DAYS) ** 2))
+
+
+@kernel
 def weigh(coefficients: Array, x: Array, has_vertex: bool) -> Array:
-    """The softmax over the members at hand. A member that the gate leaves out has a constant of minus infinity."""
-    weights = np.zeros(MEMBER_COUNT)
-    top = -math.inf
-    for member in range(MEMBER_COUNT):
+    """The softmax over the members at hand, then the logistic of persistence.
+
+    A member that the gate leaves out has a constant of minus infinity.
+    """
+    weights = np.zeros(PERSISTENCE + 1)
+    for member in range(PERSISTENCE + 1):
         for feature in range(FEATURE_COUNT):
             weights[member] += coefficients[member, feature] * x[feature]
-        if member == VERTEX and not has_vertex:
-            weights[member] = -math.inf
+    if not has_vertex:
+        weights[VERTEX] = -math.inf
+    top, total = -math.inf, 0.0
+    for member in range(PERSISTENCE):
         top = max(top, weights[member])
-    total = 0.0
-    for member in range(MEMBER_COUNT):
+    for member in range(PERSISTENCE):
         weights[member] = math.exp(weights[member] - top)
         total += weights[member]
-    for member in range(MEMBER_COUNT):
+    for member in range(PERSISTENCE):
         weights[member] /= total
+    weights[PERSISTENCE] = 1.0 / (1.0 + math.exp(-weights[PERSISTENCE]))
     return weights
 
 
@@ -140,17 +150,38 @@ def calibrate(masses: Array, slope: float, intercept: float) -> None:
 
 
 @kernel
-def summarise(masses: Array, high: float, red: float, drop: float) -> tuple[float, ...]:
-    """The 5%, 50% and 95% points, the mean, and the chances of high, red and a drop-off."""
-    return (
-        quantile(masses, 0.05),
-        quantile(masses, 0.5),
-        quantile(masses, 0.95),
-        mean(masses),
-        p_at_least(masses, high),
-        p_at_least(masses, red),
-        1.0 - p_at_least(masses, drop),
+def _point(moved: Array, last: float, stays: float, probability: float) -> float:
+    under = (1.0 - stays) * (1.0 - p_at_least(moved, last))
+    if under <= probability <= under + stays:
+        return last
+    return quantile(moved, (probability if probability < under else probability - stays) / (1.0 - stays))
+
+
+@kernel
+def _chance(moved: Array, last: float, stays: float, level: float) -> float:
+    return (1.0 - stays) * p_at_least(moved, level) + (stays if last >= level else 0.0)
+
+
+@kernel
+def summarise(masses: Array, last: float, stays: float, high: float, red: float, drop: float) -> tuple[float, ...]:
+    """The 5%, 50% and 95% points, the mean, and the chances of high, red and a drop-off.
+
+    Pc stays at exactly `last` with the chance `stays`, and else follows `masses`, which then take in that chance too.
+    On the grid alone, a Pc just over a threshold would seem to lie partly under it.
+    """
+    summary = (
+        _point(masses, last, stays, 0.05),
+        _point(masses, last, stays, 0.5),
+        _point(masses, last, stays, 0.95),
+        (1.0 - stays) * mean(masses) + stays * last,
+        _chance(masses, last, stays, high),
+        _chance(masses, last, stays, red),
+        1.0 - _chance(masses, last, stays, drop),
     )
+    for index in range(SIZE):
+        masses[index] *= 1.0 - stays
+    masses[bin_of(last)] += stays
+    return summary
 
 
 @kernel
@@ -164,8 +195,11 @@ def pool(
     intercept: float,
     target_days: float,
     p_further: float,
-) -> Array:
-    """The calibrated mixture. A model that the message does not allow is an empty array."""
+) -> tuple[Array, float]:
+    """The calibrated mixture, and the chance that the last Pc stands instead.
+
+    A model that the message does not allow is an empty array.
+    """
     weights = weigh(coefficients, features(trend, target_days, p_further), len(vertex) > 0)
     masses = np.empty(SIZE)
     for index in range(SIZE):
@@ -176,4 +210,5 @@ def pool(
         masses[index] += weights[VERTEX] * vertex[index]
     add_simple_members(masses, weights, trend, target_days)
     calibrate(masses, slope, intercept)
-    return masses
+    least = least_persistence(trend, target_days, p_further) if weights[PERSISTENCE] else 0.0
+    return masses, least + (1.0 - least) * weights[PERSISTENCE]

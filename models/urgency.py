@@ -1,7 +1,6 @@
 """Urgency (Ryan et al.): a weighted mean of four parts, cut into five actions."""
 
 import math
-from bisect import bisect_right
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +9,12 @@ from closecall.models.jit import Array, kernel
 from closecall.models.observation import Limits
 from closecall.models.online import PcPrediction
 from closecall.schemas.model.urgency import UrgencyParams
+from closecall.schemas.outputs import DISMISS, EXECUTE, MONITOR
 
 # Places in the vector of parameters, which is in the order of the schema's fields.
-DROP_FAR, DROP_NEAR, NO_DROP_HALF, CURRENT_FAR, CURRENT_WIDTH, MEDIAN, MEDIAN_WIDTH, FAR_DAYS, TIME_HALF, EDGES = range(
-    4, 14
-)
+DROP_FAR, DROP_NEAR, NO_DROP_HALF, CURRENT_FAR, CURRENT_WIDTH, MEDIAN, MEDIAN_WIDTH, TIME_HALF = range(4, 12)
+DISMISS_DAYS, EDGES = range(12, 14)
+FAR_DAYS = 2.5  # before the commit point: beyond this the thresholds stop moving
 
 
 class Rating(NamedTuple):
@@ -27,10 +27,10 @@ def vector_of(params: UrgencyParams) -> Array:
     return np.array(list(params.model_dump().values()))
 
 
-def drop_level(params: UrgencyParams, days_to_tca: float, limits: Limits) -> float:
-    """The log10 Pc below which an event counts as having dropped off."""
-    far = min(max((days_to_tca - limits.commit_days) / params.far_days, 0.0), 1.0)
-    return limits.log10_red + far * params.drop_far_decades + (1.0 - far) * params.drop_near_decades
+@kernel
+def drop_decades(far_decades: float, near_decades: float, days_left: float) -> float:
+    """The level, counted from red, below which an event has dropped off."""
+    return near_decades + (far_decades - near_decades) * min(max(days_left / FAR_DAYS, 0.0), 1.0)
 
 
 @kernel
@@ -41,23 +41,26 @@ def _logistic(value: float) -> float:
 @kernel
 def score(
     vector: Array, p_drop: float, current_decades: float, median_decades: float, days_left: float
-) -> tuple[float, float, float, float, float]:
-    """Urgency and its parts. Decades count from red, and days from the commit point. An unknown Pc is NaN."""
+) -> tuple[float, tuple[float, float, float, float], int]:
+    """A Rating. Decades count from red, and days from the commit point. An unknown Pc is NaN."""
     days_left = max(days_left, 0.0)
     stays, half = 1.0 - p_drop, vector[NO_DROP_HALF]
     no_drop = stays * (1.0 - half) / (stays * (1.0 - half) + p_drop * half)
-    concern = vector[CURRENT_FAR] * min(days_left / vector[FAR_DAYS], 1.0)
+    concern = vector[CURRENT_FAR] * min(days_left / FAR_DAYS, 1.0)
     current = 0.0 if math.isnan(current_decades) else _logistic((current_decades - concern) / vector[CURRENT_WIDTH])
     median = _logistic((median_decades - vector[MEDIAN]) / vector[MEDIAN_WIDTH])
     time = 1.0 / (1.0 + (days_left / vector[TIME_HALF]) ** 2)
     total = vector[0] * no_drop + vector[1] * current + vector[2] * median + vector[3] * time
-    return min(total / (vector[0] + vector[1] + vector[2] + vector[3]), 1.0), no_drop, current, median, time
+    urgency = min(total / (vector[0] + vector[1] + vector[2] + vector[3]), 1.0)
+    action = DISMISS if days_left <= vector[DISMISS_DAYS] else MONITOR
+    while action < EXECUTE and urgency >= vector[EDGES + action]:
+        action += 1
+    return urgency, (no_drop, current, median, time), action
 
 
 class Urgency:
     def __init__(self, params: UrgencyParams) -> None:
         self._vector = vector_of(params)
-        self._edges = self._vector[EDGES:].tolist()
 
     def rate(self, prediction: PcPrediction, log10_pc: float | None, days_to_tca: float, limits: Limits) -> Rating:
         """`log10_pc` is the last known, or None if the track has never had one."""
@@ -69,4 +72,4 @@ class Urgency:
             prediction.highest_median - red,
             float(days_to_tca - limits.commit_days),
         )
-        return Rating(scored[0], scored[1:], bisect_right(self._edges, scored[0]))
+        return Rating(*scored)

@@ -9,13 +9,18 @@ Row = tuple[Annotated[float, Field(ge=0, le=1)], ...]
 
 
 class HmmState(BaseModel):
-    """What a hidden state emits: the floor, or else a normal truncated to [-30, 0]."""
+    """What a hidden state emits: a normal truncated to [-30, 0], or with a sigma of 0, the floor and nothing else."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     mean: float = Field(ge=-30, le=0)
-    sigma: float = Field(ge=1e-3, le=100)
-    p_floor: float = Field(0.0, ge=0, le=1)
+    sigma: float = Field(ge=0, le=100)
+
+    @model_validator(mode="after")
+    def _only_the_floor_is_a_point(self) -> Self:
+        if self.sigma < 1e-3 and (self.mean, self.sigma) != (-30, 0):
+            raise ValueError("sigma must be 0.001 or more, or else 0 with a mean of -30")
+        return self
 
 
 class HmmParams(BaseModel):

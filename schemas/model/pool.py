@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-Member = Literal["hmm", "geometry", "vertex", "persistence", "steady", "rising", "falling", "floor"]
+Member = Literal["hmm", "geometry", "vertex", "steady", "rising", "falling", "floor", "persistence"]
 Feature = Literal[
     "constant",
     "no_further_cdm",
@@ -26,7 +26,10 @@ FEATURES: tuple[Feature, ...] = get_args(Feature)
 
 
 class Gate(BaseModel):
-    """A member's weight is the softmax of its coefficients times the features. Members left out get none."""
+    """Each member's coefficients times the features give it a score. Members left out get no weight.
+
+    The weight of persistence is the logistic of its score. The others share the rest by the softmax of theirs.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 

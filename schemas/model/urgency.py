@@ -25,8 +25,8 @@ class UrgencyParams(BaseModel):
     current_width_decades: Width
     median_decades: Decades = Field(description="The highest forecast median at which that part is one half.")
     median_width_decades: Width
-    far_days: Width = Field(description="Days before the commit point beyond which the thresholds stop moving.")
     time_half_days: Width = Field(description="Days before the commit point at which the time part is one half.")
+    dismiss_days: float = Field(ge=0, le=30, description="Days before the commit point from which to allow dismiss.")
     monitor_from: Edge
     prepare_from: Edge
     plan_from: Edge
@@ -55,8 +55,8 @@ class UrgencyParams(BaseModel):
             current_width_decades=0.5,
             median_decades=-0.5,
             median_width_decades=0.5,
-            far_days=2.5,
             time_half_days=2.0,
+            dismiss_days=2.5,
             monitor_from=0.15,
             prepare_from=0.45,
             plan_from=0.6,

@@ -1,0 +1,146 @@
+"""Tuning urgency's seventeen parameters by Latin hypercube (Ryan et al.), for the least cost of misses and pages."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.stats import qmc
+
+from closecall.models.distribution import STEP
+from closecall.models.fit import urgency_cases
+from closecall.models.fit.result import Fitted
+from closecall.models.fit.risk import teaching
+from closecall.models.fit.urgency_cases import ABOVE, CURRENT, DAYS_LEFT, DROP_DECADES, LEAST, MEDIAN, MOST, RED
+from closecall.models.forecaster import Forecaster
+from closecall.models.history import Archive
+from closecall.models.jit import Array, kernel
+from closecall.models.observation import Limits
+from closecall.models.urgency import DROP_FAR, DROP_NEAR, EDGES, drop_decades, score, vector_of
+from closecall.schemas.model import ModelFile
+from closecall.schemas.model.urgency import UrgencyParams
+
+MISS_COST = 30.0  # needless pages that one missed red event is worth
+MOST_UPDATES = 30_000  # shared among the archives
+LEAST_REDS = 30
+WANTED_REDS = 80  # with fewer, an archive's thresholds are lowered
+MOST_LOWERED_DECADES = 2
+ROUNDS, CANDIDATES, ELITE = 16, 300, 20
+
+# Each parameter's range, and whether it is sampled evenly in its logarithm.
+RANGES = {
+    "no_drop_weight": (0.2, 1.0, False),
+    "current_weight": (0.05, 0.6, False),
+    "median_weight": (0.05, 0.6, False),
+    "time_weight": (0.02, 0.3, False),
+    "drop_far_decades": (-3.0, 0.0, False),
+    "drop_near_decades": (-3.0, 0.0, False),
+    "no_drop_half": (0.01, 0.9, True),
+    "current_far_decades": (-2.0, 0.0, False),
+    "current_width_decades": (0.1, 1.5, True),
+    "median_decades": (-2.0, 0.5, False),
+    "median_width_decades": (0.1, 1.5, True),
+    "time_half_days": (0.3, 4.0, True),
+    "dismiss_days": (0.6, 1.4, False),
+    "monitor_from": (0.02, 0.4, False),
+    "prepare_from": (0.05, 0.7, False),
+    "plan_from": (0.1, 0.8, False),
+    "execute_from": (0.5, 1.0, False),
+}
+_LOGARITHMIC = np.array([logarithmic for _, _, logarithmic in RANGES.values()])
+_ENDS = np.array([np.log(ends) if logarithmic else ends for *ends, logarithmic in RANGES.values()]).T
+
+
+def fit_urgency(
+    archives: Sequence[Archive], model: ModelFile, limits: Limits, seed: int, miss_cost: float = MISS_COST
+) -> Fitted[UrgencyParams]:
+    usable, left_out = teaching(archives)
+    rows, reds, events, lowered = _gather(usable, model, limits, seed)
+    if reds < LEAST_REDS:
+        note = (
+            f"It needs {LEAST_REDS} events that end red, or within {MOST_LOWERED_DECADES} decades of it, and has {reds}"
+        )
+        return Fitted(model.urgency, False, f"{note}{left_out}.")
+    costs, before = urgency_cases.costs_of(rows, miss_cost), vector_of(model.urgency)
+    best = tune(rows, costs, seed)
+    params = UrgencyParams(**dict(zip(RANGES, best.round(4).tolist(), strict=True)))
+    note = (
+        f"Tuned on {events:,} events, {reds:,} of them red, with a miss worth {miss_cost:g} pages{lowered}{left_out}."
+    )
+    diagnostics = {
+        "miss_cost": miss_cost,
+        "cost_per_event": round(total_cost(best, rows, costs) / events, 4),
+        "cost_per_event_before": round(total_cost(before, rows, costs) / events, 4),
+    }
+    return Fitted(params, True, note, diagnostics)
+
+
+def score_urgency(
+    archives: Sequence[Archive], model: ModelFile, limits: Limits, miss_cost: float = MISS_COST
+) -> dict[str, float]:
+    """The cost that tuning minimises, in needless pages an event."""
+    rows, reds, events, _ = _gather(teaching(archives)[0], model, limits, seed=0)
+    if not reds:
+        return {}
+    return {"cost": total_cost(vector_of(model.urgency), rows, urgency_cases.costs_of(rows, miss_cost)) / events}
+
+
+def _lowered(limits: Limits, decades: int) -> Limits:
+    return limits._replace(log10_red=limits.log10_red - decades, log10_yellow=limits.log10_yellow - decades)
+
+
+def _gather(archives: Sequence[Archive], model: ModelFile, limits: Limits, seed: int) -> tuple[Array, int, int, str]:
+    """The rows, the counts of red and of all events, and a clause on any thresholds that were lowered.
+
+    The parameters count from the red threshold, so an archive with few reds can still teach them at a lower one.
+    """
+    forecaster, found, lowered = Forecaster(model), [], ""
+    for archive in archives:
+        for decades in range(MOST_LOWERED_DECADES + 1):
+            own = _lowered(limits, decades)
+            if sum(urgency_cases.colour_of(archive, event, own) == RED for event in archive.events) >= WANTED_REDS:
+                break
+        found.append(urgency_cases.cases_of(archive, forecaster, own, MOST_UPDATES // len(archives), seed))
+        if decades and found[-1].events:
+            lowered += f"; {archive.name} has few reds, so red was taken as {10**own.log10_red:.2g} there"
+    rows = np.vstack([np.empty((0, ABOVE + len(DROP_DECADES))), *(cases.rows for cases in found)])
+    return rows, sum(cases.reds for cases in found), sum(cases.events for cases in found), lowered
+
+
+@kernel
+def action_of(vector: Array, row: Array) -> int:
+    place = (drop_decades(vector[DROP_FAR], vector[DROP_NEAR], row[DAYS_LEFT]) - DROP_DECADES[0]) / STEP
+    index = min(max(int(place), 0), len(DROP_DECADES) - 2)
+    share = min(max(place - index, 0.0), 1.0)
+    p_drop = 1.0 - (1.0 - share) * row[ABOVE + index] - share * row[ABOVE + index + 1]
+    action = score(vector, p_drop, row[CURRENT], row[MEDIAN], row[DAYS_LEFT])[2]
+    return min(max(action, int(row[LEAST])), int(row[MOST]))
+
+
+@kernel
+def total_cost(vector: Array, rows: Array, costs: Array) -> float:
+    total = 0.0
+    for index in range(len(rows)):
+        total += costs[index, action_of(vector, rows[index])]
+    return total
+
+
+def _vectors(points: Array) -> Array:
+    """From the unit cube to parameters."""
+    vectors = _ENDS[0] + points * (_ENDS[1] - _ENDS[0])
+    vectors[:, _LOGARITHMIC] = np.exp(vectors[:, _LOGARITHMIC])
+    vectors[:, EDGES:] = np.maximum.accumulate(vectors[:, EDGES:], axis=1)
+    return np.asarray(vectors)
+
+
+def tune(rows: Array, costs: Array, seed: int) -> Array:
+    """One hypercube over the whole ranges, then each next one in a box around the best points so far."""
+    design = qmc.LatinHypercube(len(RANGES), seed=seed)
+    low, high = np.zeros(len(RANGES)), np.ones(len(RANGES))
+    elite, elite_costs = np.empty((0, len(RANGES))), np.empty(0)
+    for _ in range(ROUNDS):
+        points = low + design.random(CANDIDATES) * (high - low)
+        found = np.append(elite_costs, [total_cost(vector, rows, costs) for vector in _vectors(points)])
+        best = np.argsort(found, kind="stable")[:ELITE]
+        elite, elite_costs = np.vstack([elite, points])[best], found[best]
+        reach = 1.7 * elite.std(axis=0) + 0.01
+        low, high = np.maximum(elite.mean(axis=0) - reach, 0.0), np.minimum(elite.mean(axis=0) + reach, 1.0)
+    return np.asarray(_vectors(elite[:1])[0])

@@ -1,0 +1,103 @@
+"""Past advice for urgency to be tuned on: what was known after each update, and what each action would have cost."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from closecall.models.distribution import STEP, p_at_least
+from closecall.models.fit.risk import shuffled
+from closecall.models.forecaster import Forecaster
+from closecall.models.history import Archive, EventHistory
+from closecall.models.jit import Array
+from closecall.models.observation import Limits
+from closecall.models.outcomes import event_log10_pc, reaches
+from closecall.models.pool_kernels import COUNT, LAST_PC
+from closecall.models.rules import apply_rules
+from closecall.schemas.outputs import DISMISS, EXECUTE
+
+GREEN, YELLOW, RED = range(3)
+DROP_DECADES = STEP * np.arange(-16, 1)  # from red: the levels at which the chance of a drop-off is kept
+CURRENT, MEDIAN, DAYS_LEFT, LEAST, MOST, COLOUR, WEIGHT, ABOVE = range(8)  # a row; ABOVE starts those levels
+
+# What a day of each action costs, from dismiss to execute, in needless pages.
+GREEN_COSTS = (0.0, 0.01, 0.5, 1.0, 10.0)
+YELLOW_COSTS = (0.2, 0.0, 0.4, 0.8, 6.0)
+# The same in misses, for a red event, at several days before the commit point. Early on, a later CDM can make good.
+RED_COSTS = {
+    0.3: (100.0, 1.0, 0.5, 0.15, 0.0),
+    0.5: (100.0, 1.0, 0.4, 0.0, 0.0),
+    2.0: (100.0, 1.0, 0.4, 0.0, 0.0),
+    3.0: (100.0, 0.15, 0.0, 0.0, 0.0),
+    4.0: (100.0, 0.05, 0.0, 0.0, 0.0),
+}
+QUIET_DECADES = -3.0  # from red: events that never rise to this are many and alike, so only a sample is run
+
+
+class Cases(NamedTuple):
+    rows: Array
+    reds: int  # events, before any were passed over
+    events: int
+
+
+def colour_of(archive: Archive, event: EventHistory, limits: Limits) -> int | None:
+    """None where the archive ends too early, or the event had no Pc by its commit point."""
+    final = event_log10_pc(event, limits.commit_days)
+    if final is None or not reaches(archive, event, limits.commit_days):
+        return None
+    return RED if final >= limits.log10_red else YELLOW if final >= limits.log10_yellow else GREEN
+
+
+def cases_of(archive: Archive, forecaster: Forecaster, limits: Limits, most_updates: int, seed: int) -> Cases:
+    """Red, other loud and quiet events each get a share of `most_updates`, and weights that undo the sampling."""
+    strata: list[list[tuple[EventHistory, int]]] = [[], [], []]
+    for event in shuffled(archive, seed):
+        if (colour := colour_of(archive, event, limits)) is not None:
+            known = (u.log10_pc for track in event.tracks.values() for u in track if u.log10_pc is not None)
+            loud = max(known) >= limits.log10_red + QUIET_DECADES
+            strata[0 if colour == RED else 1 if loud else 2].append((event, colour))
+    tables = []
+    for stratum, share in zip(strata, (0.3, 0.6, 0.1), strict=True):
+        rows: list[list[float]] = []
+        taken = 0
+        while taken < len(stratum) and len(rows) < share * most_updates:
+            rows += _rows(*stratum[taken], forecaster, limits)
+            taken += 1
+        tables.append(np.array(rows).reshape(-1, ABOVE + len(DROP_DECADES)))
+        tables[-1][:, WEIGHT] *= len(stratum) / max(taken, 1)
+    return Cases(np.vstack(tables), len(strata[0]), sum(map(len, strata)))
+
+
+def _rows(event: EventHistory, colour: int, forecaster: Forecaster, limits: Limits) -> Iterator[list[float]]:
+    red, levels = limits.log10_red, (limits.log10_red + DROP_DECADES).tolist()
+    for track in event.tracks.values():
+        states = forecaster.start()
+        for update, later in pairwise([*track, None]):
+            days_left = update.days_to_tca - limits.commit_days
+            if days_left < 0:
+                break
+            states = forecaster.update(states, update)
+            if not states.trend[COUNT]:
+                continue
+            said, last = forecaster.predict(states, limits).pc, states.trend.item(LAST_PC)
+            unknown = update.log10_pc is None
+            facts = {"red": last >= red and not unknown, "red_either": last >= red, "unknown": unknown}
+            bounds = (
+                apply_rules(action, update.days_to_tca, limits, diluted=False, slow=False, **facts)
+                for action in (DISMISS, EXECUTE)
+            )
+            stood_days = update.days_to_tca - max(later.days_to_tca if later else 0.0, limits.commit_days - 0.3)
+            weight = min(stood_days, 1.0) / len(event.tracks)
+            above = (p_at_least(said.distribution, level) for level in levels)
+            yield [last - red, said.highest_median - red, days_left, *bounds, colour, weight, *above]
+
+
+def costs_of(rows: Array, miss_cost: float) -> Array:
+    """For each row, the weighted cost of each action."""
+    by_action: Sequence[Sequence[float]] = list(zip(*RED_COSTS.values(), strict=True))
+    red = miss_cost * np.transpose([np.interp(rows[:, DAYS_LEFT], list(RED_COSTS), costs) for costs in by_action])
+    colour = rows[:, COLOUR, None]
+    return np.asarray(
+        rows[:, WEIGHT, None] * np.select([colour == RED, colour == YELLOW], [red, YELLOW_COSTS], GREEN_COSTS)
+    )
