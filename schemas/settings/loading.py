@@ -1,7 +1,7 @@
 """Gathering settings from their three sources, with errors that name the place and never a value."""
 
-import codecs
-import tomllib
+import logging
+import os
 from collections.abc import Iterator
 from difflib import get_close_matches
 from pathlib import Path
@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_settings import EnvSettingsSource, SettingsError
 
 from closecall.schemas.errors import ClosecallError
+from closecall.schemas.settings.file import read_toml
 from closecall.schemas.settings.root import Settings
 
 Table = dict[str, Any]
@@ -35,19 +36,9 @@ def load_settings(config: Path | str | None = None, **overrides: Any) -> Setting
 
 def _read_file(path: Path) -> Table:
     try:
-        data = path.read_bytes()
-        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = data.decode("utf-16" if wide else "utf-8-sig", "replace")
-        table = _folded(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")), Settings)
-    except OSError as error:
-        raise ClosecallError(f"{path}: cannot read the settings file: {error.strerror}") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ClosecallError(f"{path}: not valid TOML: {error}") from None
+        return dict(_folded(read_toml(path), Settings))
     except ValueError as error:
         raise ClosecallError(f"{path}: {error}") from None
-    if "\ufffd" in repr(table):  # in a comment, a legacy code page does no harm
-        raise ClosecallError(f"{path}: a value is in an unknown code page; save the file as UTF-8")
-    return dict(table)
 
 
 def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -89,7 +80,27 @@ class _Environment(EnvSettingsSource):
         return super().decode_complex_value(field_name, field, value) if value.lstrip()[:1] in "[{" else value
 
 
+def _variable_names() -> list[str]:
+    names = ["config"]
+    for name, field in Settings.model_fields.items():
+        names += [name, *(f"{name}__{key}" for table in _sections(field.annotation) for key in table.model_fields)]
+    return names
+
+
+def _warn_of_near_misses() -> None:
+    """Only a warning, and only for near misses: other programs, Kubernetes among them, use the prefix too."""
+    for variable, value in os.environ.items():
+        name = variable[len(PREFIX) :].lower()
+        read = name == "config" or name.partition("__")[0] in Settings.model_fields
+        if variable.upper().startswith(PREFIX) and not read and "_service_" not in name and "tcp://" not in value:
+            for nearest in get_close_matches(name, _variable_names(), n=1, cutoff=0.86):
+                logging.getLogger("closecall").warning(
+                    "%s is no setting and is ignored; did you mean %s?", variable, PREFIX + nearest.upper()
+                )
+
+
 def _read_environment() -> Table:
+    _warn_of_near_misses()
     try:
         source = _Environment(
             Settings,  # type: ignore[arg-type]  # it reads only the fields

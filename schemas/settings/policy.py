@@ -2,13 +2,20 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from closecall.schemas.settings.section import Section
 
-Probability = Annotated[float, Field(gt=1e-30, lt=1)]
-Days = Annotated[float, Field(ge=0, le=14)]
-Radius = Annotated[float, Field(gt=0, le=10_000)]
+
+def _not_a_switch(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("give a number, not true or false")
+    return value
+
+
+Probability = Annotated[float, Field(gt=1e-30, lt=1), BeforeValidator(_not_a_switch)]
+Days = Annotated[float, Field(ge=0, le=14), BeforeValidator(_not_a_switch)]
+Radius = Annotated[float, Field(gt=0, le=10_000), BeforeValidator(_not_a_switch)]
 
 
 class Policy(Section):
