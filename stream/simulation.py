@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from pydantic import ValidationError
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
 from closecall.models.simulator import Scenario, simulate
 from closecall.models.simulator.archive import count_messages
+from closecall.models.simulator.scenario import MAX_EVENTS_A_DAY
 from closecall.schemas.cdm import Cdm
 from closecall.schemas.errors import ClosecallError
 from closecall.schemas.writers import to_json, to_kvn, to_xml
+from closecall.stream.cli.progress import progress_bar
 
 _MESSAGES_AN_EVENT = 13
+_NOT_WRITTEN = {"csv", "tsv", "xlsx", "parquet", "zip", "tar", "tgz", "bz2", "xz", "zst"}
 _XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 
 
@@ -44,26 +45,27 @@ _LAYOUTS = {
 
 def make_scenario(options: dict[str, object], messages: int | None) -> Scenario:
     """The scenario of the command's options. For a number of messages, it has just enough events."""
+    if messages is not None:
+        options = options | {"events": math.ceil(messages / _MESSAGES_AN_EVENT)}
     try:
         scenario = Scenario.model_validate(options)
     except ValidationError as error:
         first = error.errors()[0]
         raise ClosecallError(f"--{str(first['loc'][0]).replace('_', '-')}: {first['msg']}") from None
-    if messages is None:
-        return scenario
-    events = math.ceil(messages / _MESSAGES_AN_EVENT)
-    while (count := count_messages(scenario := scenario.model_copy(update={"events": events}))) < messages:
-        events = math.ceil(events * messages / count + math.sqrt(events))
+    if scenario.events_a_day > MAX_EVENTS_A_DAY:
+        raise ClosecallError(f"--days: too few, since a day can hold {MAX_EVENTS_A_DAY:,} events at most")
+    while messages is not None and (count := count_messages(scenario)) < messages:
+        events = math.ceil(scenario.events * messages / count + math.sqrt(scenario.events))
+        scenario = scenario.model_copy(update={"events": events})
     return scenario
 
 
 def write_archive(scenario: Scenario, messages: int | None, out: str, form: str | None) -> str:
     """Write the scenario's first `messages` messages, or all, and say in a sentence what they are."""
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    hidden = not console.is_terminal or (out == "-" and sys.stdout.isatty())
-    with Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=hidden) as progress:
-        cdms = progress.track(islice(simulate(scenario), messages), total=messages, description="Simulating")
+    with ExitStack() as stack:
+        cdms: Iterable[Cdm] = islice(simulate(scenario), messages)
+        if not (out == "-" and sys.stdout.isatty()):
+            cdms = _counted(cdms, messages, stack.enter_context(progress_bar()))
         if out != "-" and (out.endswith("/") or Path(out).is_dir()):
             count = _write_folder(cdms, Path(out), form or "kvn")
         else:
@@ -83,6 +85,12 @@ def write_archive(scenario: Scenario, messages: int | None, out: str, form: str 
     return summary
 
 
+def _counted(cdms: Iterable[Cdm], total: int | None, show: Callable[[str, int, int | None], None]) -> Iterator[Cdm]:
+    for done, cdm in enumerate(cdms):
+        show("Simulating", done, total)
+        yield cdm
+
+
 def _write_folder(cdms: Iterable[Cdm], folder: Path, form: str) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     write, count = {"kvn": to_kvn, "xml": to_xml, "json": to_json}[form], 0
@@ -94,6 +102,8 @@ def _write_folder(cdms: Iterable[Cdm], folder: Path, form: str) -> int:
 
 def _write_file(cdms: Iterable[Cdm], out: str, form: str | None) -> int:
     suffix = Path(out.lower().removesuffix(".gz")).suffix.lstrip(".")
+    if suffix in _NOT_WRITTEN:
+        raise ClosecallError(f"{out}: cannot write .{suffix}; choose .kvn, .xml, .json or .jsonl, with or without .gz")
     if suffix in _LAYOUTS and form and not suffix.startswith(form):
         raise ClosecallError(f"--format {form} contradicts the name {out}")
     layout, count = _LAYOUTS[suffix if suffix in _LAYOUTS else form or "kvn"], 0

@@ -8,7 +8,8 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 DAY_S = 86400.0
 MAX_SATELLITES = 999
 SIMULATED, ENRICHED = "SIMULATED", "SIMULATED-RED-ENRICHED"  # the ORIGINATOR of each message
-_MOST_EVENTS_A_DAY = 1000  # unless told otherwise; a week of them is what memory holds
+_USUAL_EVENTS_A_DAY = 1000  # unless told otherwise; a week of them is what memory holds
+MAX_EVENTS_A_DAY = 50_000
 
 
 class Scenario(BaseModel):
@@ -32,7 +33,7 @@ class Scenario(BaseModel):
 
     @property
     def span_days(self) -> int:
-        return self.days or max(7, math.ceil(self.events / _MOST_EVENTS_A_DAY))
+        return self.days or max(7, math.ceil(self.events / _USUAL_EVENTS_A_DAY))
 
     @property
     def events_a_day(self) -> int:

@@ -1,5 +1,6 @@
 """Connects each feed to Kafka and runs it until it is told to stop."""
 
+import logging
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from closecall.stream.feeds.runner import Outlet, run_feed
 from closecall.stream.feeds.simulated import SimulatedFeed
 from closecall.stream.live.publisher import Publisher
 from closecall.stream.live.view import LiveView
+
+log = logging.getLogger(__name__)
 
 _MOST_WATCHED = 1000  # several times what an hour's allowance can serve
 
@@ -39,4 +42,6 @@ def feed_spacetrack(settings: Settings) -> None:
 
         feed = stack.enter_context(closing(SpaceTrackFeed(settings, store, outlet, watched)))
         feed.check_login()
+        if settings.polling_delay_hours < (hours := settings.feeds.spacetrack.poll_hours):
+            log.warning(f"set polling_delay_hours = {hours:g} for the workers, or `overdue` will fire between polls")
         run_feed(feed, outlet, settings.feeds)

@@ -30,6 +30,7 @@ class Ledger(Struct):
     failures: int = 0  # in a row
     failure_s: float = 0.0
     failure: str | None = None
+    bad_login: bool = False  # the last failure was a login that the provider refused
 
     def wait_s(self, now_s: float) -> float:
         """How long until any request may be sent."""
@@ -61,10 +62,10 @@ class Ledger(Struct):
         )
 
     def succeed(self, now_s: float) -> None:
-        self.contact_s, self.failures, self.failure = now_s, 0, None
+        self.contact_s, self.failures, self.failure, self.bad_login = now_s, 0, None, False
 
-    def fail(self, now_s: float, cause: str) -> None:
-        self.failures, self.failure_s, self.failure = self.failures + 1, now_s, cause
+    def fail(self, now_s: float, cause: str, bad_login: bool) -> None:
+        self.failures, self.failure_s, self.failure, self.bad_login = self.failures + 1, now_s, cause, bad_login
 
     def follow_clock_back(self, now_s: float) -> None:
         """After the clock is set back, entries in the future count as made now, and do not stop the feed for days."""

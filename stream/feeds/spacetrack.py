@@ -23,7 +23,7 @@ from closecall.schemas.settings import Settings
 from closecall.stream.feeds.cursor import Cursor, Row, id_of
 from closecall.stream.feeds.ledger import EVENT_WINDOW_S, HOUR_S, EventPoll, Ledger
 from closecall.stream.feeds.runner import Outlet, Turn
-from closecall.stream.feeds.spacetrack_client import LoginFailed, Provider, ProviderError, Refused
+from closecall.stream.feeds.spacetrack_client import LoginFailed, Provider, ProviderError, Refused, Unreached
 from closecall.stream.feeds.store import Store, Versioned, state_folder
 
 log = logging.getLogger(__name__)
@@ -96,7 +96,10 @@ class SpaceTrackFeed:
         """At the start: raise if the password is wrong. A crash loop gets to try only as the ledger allows."""
         now_s, contact_s = self._clock(), self._ledger.contact_s
         self._ledger.follow_clock_back(now_s)
-        if self._ledger.wait_s(now_s) or (contact_s is not None and now_s - contact_s < _RECENT_CONTACT_S):
+        wait_s = self._ledger.wait_s(now_s)
+        if wait_s and self._ledger.bad_login:
+            raise LoginFailed(f"{self._ledger.failure}. The next try is allowed at {_moment(now_s + wait_s + 1)} UTC")
+        if wait_s or (contact_s is not None and now_s - contact_s < _RECENT_CONTACT_S and not self._ledger.bad_login):
             return
         if isinstance(error := self._attempt(self._provider.log_in), LoginFailed):
             raise error
@@ -138,7 +141,7 @@ class SpaceTrackFeed:
             pass
         except ProviderError as error:
             failure = error
-            self._ledger.fail(self._clock(), str(error))
+            self._ledger.fail(self._clock(), str(error), isinstance(error, LoginFailed))
         self._store.save()
         return failure
 
@@ -197,7 +200,11 @@ class SpaceTrackFeed:
 
     def _poll_event(self, event: Watched) -> None:
         polls_before = self._ledger.event_polls.copy()
-        self._write_off = lambda: self._ledger.event_polls.append(EventPoll(*event, self._clock()))
+
+        def write_off() -> None:
+            self._ledger.event_polls = [*polls_before, EventPoll(*event, self._clock())]
+
+        self._write_off = write_off
         try:
             self._state.reply = self._provider.query(
                 **dict.fromkeys(_OBJECT_PREDICATES[self._settings.request_class], event.pair),  # in either order
@@ -206,8 +213,11 @@ class SpaceTrackFeed:
                 orderby="CDM_ID desc",
                 limit=self._settings.page_size,
             )
-        except _MustWait:
+        except (_MustWait, Unreached, LoginFailed):
             self._ledger.event_polls = polls_before
+            raise
+        except ProviderError:
+            write_off()  # also if it was never sent: a query that always fails must not hold up the full polls
             raise
 
     def _publish_reply(self) -> None:

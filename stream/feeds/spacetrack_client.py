@@ -1,5 +1,6 @@
 """Requests to Space-Track, through the `spacetrack` package, with each way of failing told apart."""
 
+import functools
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -27,6 +28,10 @@ class Refused(ProviderError):
     """The provider was not reached, or said no. No data was retrieved, so the query may be sent again."""
 
 
+class Unreached(Refused):
+    """The provider never saw the request."""
+
+
 class LoginFailed(Refused):
     pass
 
@@ -36,6 +41,9 @@ class _NoMemory(DictionaryStore):  # type: ignore[misc]
 
     def get(self, key: str) -> None:
         self.store.clear()
+
+
+_tls_context = functools.cache(httpx2.create_ssl_context)  # loading the certificates is slow
 
 
 class Provider:
@@ -48,25 +56,20 @@ class Provider:
                 "Space-Track needs a login: set CLOSECALL_FEEDS__SPACETRACK__IDENTITY, and "
                 "CLOSECALL_FEEDS__SPACETRACK__PASSWORD or feeds.spacetrack.password_file"
             )
-        self._settings, self._cache, self._before_request = settings, cache, before_request
+        self._settings, self._cache = settings, cache
         self._place = f"Space-Track at {settings.url}"
-        self._client = self._connect()
-
-    def _connect(self) -> Any:
         hooks: dict[str, list[Callable[..., Any]]] = {
-            "request": [lambda request: self._before_request("/query/" in request.url.path)],
+            "request": [lambda request: before_request("/query/" in request.url.path)],
             "response": [self._check_status],
         }
-        http = httpx2.Client(timeout=self._settings.timeout_s, event_hooks=hooks)
-        identity, url = self._settings.identity, self._settings.url
-        return SpaceTrackClient(
-            identity, self._password, url, rush_store=_NoMemory(), httpx_client=http, cache_path=self._cache
+        self._http = httpx2.Client(timeout=settings.timeout_s, event_hooks=hooks, verify=_tls_context())
+        self._client = SpaceTrackClient(
+            settings.identity, self._password, settings.url, _NoMemory(), httpx_client=self._http, cache_path=cache
         )
 
     def log_in(self) -> None:
         """Begin a new session. It shows that the provider is there and takes the password, and retrieves nothing."""
-        self.close()
-        self._client = self._connect()
+        self._forget_session()
         with self._errors():
             self._client.authenticate()
 
@@ -83,8 +86,12 @@ class Provider:
 
     def close(self) -> None:
         """Without logging out, which would cost a request: the session lapses by itself."""
-        self._client.base_url = self._settings.url  # makes the package forget its login
+        self._forget_session()
         self._client.close()
+
+    def _forget_session(self) -> None:
+        self._client.base_url = self._settings.url  # the package's only way
+        self._http.cookies.clear()
 
     def _check_status(self, response: httpx2.Response) -> None:
         """The package answers a 401 with one new login. Its own retry of a rate limit is not wanted."""
@@ -106,7 +113,7 @@ class Provider:
             hint = f"; may this account read the class {self._settings.request_class}?" if status == 401 else ""
             raise Refused(f"{self._place}: status {status}{hint}") from None
         except (httpx2.ConnectError, httpx2.ConnectTimeout, httpx2.ProxyError) as error:
-            raise Refused(f"{self._place}: cannot connect: {error}") from None
+            raise Unreached(f"{self._place}: cannot connect: {error}") from None
         except httpx2.HTTPError as error:
             raise ProviderError(f"{self._place}: the reply broke off: {error or type(error).__name__}") from None
         except (ValueError, KeyError, TypeError) as error:  # not JSON, or a class described in an unknown way
