@@ -18,7 +18,7 @@ from closecall.schemas.model.arrival import DAY_BANDS, STOP_TERMS, RenewalParams
 # The state: these, then the weight, a and b of each cadence. PHASE and LOG10_PC are NaN when unknown.
 COUNT, TIME_S, DAYS_TO_TCA, PHASE, LOG10_PC, SKIPPED, ON_SCHEDULE, BELIEFS = range(8)
 # The parameters, in one array because each argument of a kernel costs time: these, the cadences, then the slots.
-_SKIP, _SWITCH, _ON_SCHEDULE, _CADENCES, _SLOTS, _STOP = range(6)
+_SKIP, _SWITCH, _ON_SCHEDULE, _SCHEDULE_SWITCH, _CADENCES, _SLOTS, _STOP = range(7)
 TERMS = len(STOP_TERMS)
 _FIRST_LEVELS = _STOP + TERMS
 _LEVELS = _FIRST_LEVELS + 3
@@ -37,8 +37,8 @@ def pack(params: RenewalParams) -> tuple[Array, Array]:
     """The kernels' parameters, and the state of a track with no update."""
     total = sum(cadence.weight for cadence in params.cadences)
     on_schedule = params.on_schedule if params.schedule else 0.0
-    packed = [params.skip, params.switch, on_schedule, len(params.cadences), len(params.schedule), *params.stop]
-    packed += [*params.first_levels, *params.levels]
+    packed = [params.skip, params.switch, on_schedule, params.schedule_switch]
+    packed += [len(params.cadences), len(params.schedule), *params.stop, *params.first_levels, *params.levels]
     start = [0.0] * ON_SCHEDULE + [on_schedule]
     for cadence in params.cadences:
         packed += [cadence.weight / total, cadence.gap_shape, cadence.irregular]
@@ -134,6 +134,7 @@ def advance(
     scheduled /= 3 * root * root * math.sqrt(2 * math.pi)
     density = scheduled + (1 - weight) * free
     on_schedule = (scheduled + (old[ON_SCHEDULE] - weight) * free) / density
+    switch = packed[_SCHEDULE_SWITCH]
     state[ON_SCHEDULE] = min((1 - switch) * on_schedule + switch * packed[_ON_SCHEDULE], 0.99)
     return state, density
 

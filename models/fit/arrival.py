@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from closecall.models.arrival_renewal import TERMS
 from closecall.models.fit.arrival_data import (
@@ -61,31 +61,28 @@ def _spare_cadences(share: float) -> tuple[Cadence, ...]:
 
 
 def _fit_cadences(table: Array) -> RenewalParams:
-    """A loose and a punctual kind of track, by maximum likelihood."""
+    """A punctual, a loose and a scattered kind of track, by maximum likelihood."""
     usual_days = float(np.clip(np.nanmedian(table[:, GAP]), 0.01, 20))
 
     def params_at(x: Array) -> RenewalParams:
-        scales, shares = np.exp(x).tolist(), expit(x).tolist()
-        kinds = tuple(
-            Cadence(
-                weight=weight,
-                gap_days=usual_days * scales[at],
-                prior_shape=scales[at + 1],
-                gap_shape=max(scales[at + 2], 1.0),
-                irregular=shares[at + 3],
+        kinds = x[2:].reshape(-1, 5)
+        cadences = tuple(
+            Cadence(weight=weight, gap_days=usual_days * gap, prior_shape=a, gap_shape=max(k, 1.0), irregular=irregular)
+            for weight, (gap, a, k), irregular in zip(
+                softmax(kinds[:, 0]), np.exp(kinds[:, 1:4]), expit(kinds[:, 4]), strict=True
             )
-            for weight, at in ((shares[0], 2), (1 - shares[0], 6))
         )
-        return RenewalParams(cadences=kinds + _spare_cadences(0.1), skip=shares[1], switch=0.02, stop=(0.0,) * TERMS)
+        return RenewalParams(cadences=cadences, skip=expit(x[0]), switch=expit(x[1]), stop=(0.0,) * TERMS)
 
-    start = np.array([0.5, -3.0, 0.0, 4.0, 2.5, -2.0, 0.0, 6.0, 4.0, -3.0])
-    kind = [(-1.5, 1.5), (1.0, 8.0), (0.0, 7.0), (-5.0, 1.0)]
+    # Log odds of a skip and of a switch; then each kind's log weight, gap, prior shape and gap shape, and irregularity.
+    start = [-3.0, -3.5, *(0.0, 0.0, 6.0, 4.5, -3.0), *(0.0, 0.0, 4.0, 3.0, -3.0), *(-1.0, -0.2, 3.0, 1.2, -3.0)]
+    kind = [(-3.0, 3.0), (-1.5, 1.5), (1.0, 8.0), (0.0, 7.0), (-5.0, 1.0)]
     best = minimize(
         lambda x: -log_score(table, params_at(x)),
         start,
         method="SLSQP",
-        bounds=[(-4.0, 4.0), (-6.0, 0.0), *kind, *kind],
-        options={"maxiter": 30, "ftol": 2e-5, "eps": 1e-3},
+        bounds=[(-6.0, 0.0), (-4.0, -1.0), *kind * 3],
+        options={"maxiter": 40, "ftol": 2e-5, "eps": 1e-3},
     )
     return params_at(best.x)
 
@@ -106,7 +103,7 @@ def _add_schedule(table: Array, params: RenewalParams, seed: int) -> tuple[Renew
     schedules = [fit_slots(rows[:: 1 + len(rows) // 8_000], seed) for rows in others]
 
     options = [
-        params.model_copy(update={"on_schedule": on_schedule, "switch": switch})
+        params.model_copy(update={"on_schedule": on_schedule, "schedule_switch": switch})
         for on_schedule, switch in product((0.3, 0.5, 0.7, 0.85, 0.95), (0.05, 0.2, 0.5))
     ]
     few = dated[np.cumsum(dated[:, FIRST]) % (1 + len(usable) // SEARCH_GAPS) == 0]
@@ -118,11 +115,12 @@ def _add_schedule(table: Array, params: RenewalParams, seed: int) -> tuple[Renew
     return options[int(np.argmax(scores))].model_copy(update={"schedule": schedule}), schedules, gain
 
 
-def _fit_levels(table: Array, said: Said, rows: Array) -> tuple[float, ...]:
+def _fit_levels(table: Array, runs: Sequence[Said], rows: Array) -> tuple[float, ...]:
     """The quantiles of the model that would have made its window true, drawn towards nominal where gaps are few."""
-    use = rows & np.isfinite(table[:, GAP]) & (said.within > 0.02)
-    places = np.r_[said.below[use] / said.within[use], np.linspace(0, 1, LEAST_GAPS)]
-    return tuple(np.clip(np.quantile(places, NOMINAL_LEVELS), (0.01, 0.4, 0.85), (0.15, 0.6, 0.99)).round(4).tolist())
+    seen = rows & np.isfinite(table[:, GAP])
+    places = [said.below[use] / said.within[use] for said in runs for use in [seen & (said.within > 0.02)]]
+    levels = np.quantile(np.concatenate([*places, np.linspace(0, 1, LEAST_GAPS)]), NOMINAL_LEVELS)
+    return tuple(np.clip(levels, (0.01, 0.4, 0.85), (0.15, 0.6, 0.99)).round(4).tolist())
 
 
 def _fit_stop(table: Array, said: Said) -> tuple[float, ...]:
@@ -161,14 +159,14 @@ def fit_arrival(
     renewal = _fit_cadences(table[np.cumsum(table[:, FIRST]) % (1 + gaps // SEARCH_GAPS) == 0])
     schedules: Schedules = ()
     gain = None
-    if any_provider:
-        renewal = renewal.model_copy(update={"cadences": renewal.cadences[:2] + _spare_cadences(1.0)})
-    else:
+    renewal = renewal.model_copy(update={"cadences": renewal.cadences + _spare_cadences(1.0 if any_provider else 0.1)})
+    if not any_provider:
         renewal, schedules, gain = _add_schedule(table, renewal, seed)
-    said, first = follow(table, renewal, schedules), table[:, FIRST] > 0
-    found = {"stop": _fit_stop(table, said), "levels": _fit_levels(table, said, ~first)}
+    # A fold's schedule has seen fewer days than the final one, and the final one has seen these. The truth is between.
+    runs, first = (follow(table, renewal, schedules), follow(table, renewal)), table[:, FIRST] > 0
+    found = {"stop": _fit_stop(table, runs[0]), "levels": _fit_levels(table, runs, ~first)}
     if not any_provider:  # else one provider's first gaps would narrow the window back onto its cadence
-        found["first_levels"] = _fit_levels(table, said, first)
+        found["first_levels"] = _fit_levels(table, runs, first)
 
     if schedules:
         verdict = "with a daily schedule"

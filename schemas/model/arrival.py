@@ -62,6 +62,7 @@ class RenewalParams(_Part):
     )
     schedule: tuple[Slot, ...] = Field((), max_length=128)
     on_schedule: float = Field(0.0, ge=0, le=0.99, description="The prior chance that a track follows the schedule.")
+    schedule_switch: Share = Field(0.0, description="The chance at each update that this is drawn afresh.")
     first_levels: Levels = Field(NOMINAL_LEVELS, description="As `levels`, for the gap after a track's first update.")
     levels: Levels = Field(
         NOMINAL_LEVELS, description="The model's quantiles under which 5%, 50% and 95% of real gaps fell."
