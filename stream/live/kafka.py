@@ -9,7 +9,7 @@ from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
 from kafka.errors import KafkaError, NoError, TopicAlreadyExistsError, for_code
 
 from closecall.schemas.errors import ClosecallError
-from closecall.schemas.settings.kafka import KafkaSettings
+from closecall.schemas.settings.kafka import LIVE_PREFIX, KafkaSettings
 from closecall.schemas.settings.service import reveal
 from closecall.stream.live.tls import tls_context
 
@@ -22,8 +22,13 @@ REJECTED = "rejected"
 OUTPUTS = (ASSESSMENTS, URGENCY, WINDOW, REJECTED)
 RELAY = "relay"  # holds no records: the relay's cursor is committed as an offset on it
 
-MAX_RECORD_BYTES = 1_000_000  # just under Kafka's default limit
 DAY_MS = 86_400_000
+
+
+def own_prefix(settings: KafkaSettings) -> None:
+    """A replay must keep out of the live topics."""
+    if settings.prefix == LIVE_PREFIX:
+        raise ClosecallError("--replay needs a prefix of its own, such as --prefix replay1.")
 
 
 def client_options(settings: KafkaSettings) -> dict[str, Any]:
@@ -57,9 +62,9 @@ class _LastFailure(logging.Handler):
     cause = "no answer"
 
     def emit(self, record: logging.LogRecord) -> None:
-        for argument in record.args if isinstance(record.args, tuple) else ():
-            if isinstance(argument, Exception) and not str(record.msg).startswith("Bootstrap failed"):
-                if "Timeout" not in type(argument).__name__:
+        if isinstance(record.args, tuple) and not str(record.msg).startswith("Bootstrap failed"):
+            for argument in record.args:
+                if isinstance(argument, Exception) and "Timeout" not in type(argument).__name__:
                     self.cause = str(argument)
 
 

@@ -8,11 +8,11 @@ from closecall.schemas.cdm import Cdm
 from closecall.schemas.errors import ClosecallError
 from closecall.schemas.heartbeat import HEARTBEAT_TYPE, Heartbeat
 from closecall.schemas.outputs import Rejection
-from closecall.schemas.readers import reject
+from closecall.schemas.replay_mark import REPLAY_MARK_TYPE, ReplayMark
 from closecall.schemas.settings import Settings
 from closecall.schemas.writers import to_wire
 from closecall.stream.engine import pair_key
-from closecall.stream.live.kafka import CDM, MAX_RECORD_BYTES, connect_producer, ensure_topics
+from closecall.stream.live.kafka import CDM, connect_producer, ensure_topics, kafka_errors
 from closecall.stream.live.records import Headers, to_record
 
 DELIVERY_TIMEOUT_S = 60
@@ -38,16 +38,19 @@ class Publisher:
             max_block_ms=15_000,
         )
 
-    def send(self, item: Cdm | Rejection | Heartbeat) -> None:
+    def send(self, item: Cdm | Rejection | Heartbeat | ReplayMark) -> None:
         if isinstance(item, Heartbeat):
             self.send_raw(item.model_dump_json().encode(), item.feed, [("ce_type", HEARTBEAT_TYPE.encode())])
+        elif isinstance(item, ReplayMark):
+            for partition in self.partitions():
+                self.send_raw(
+                    item.model_dump_json().encode(), None, [("ce_type", REPLAY_MARK_TYPE.encode())], partition
+                )
         elif isinstance(item, Rejection):
             record = to_record(item)
             self._send(record.topic, record.value, record.key, record.headers(self._kafka.prefix), None)
-        elif len(value := to_wire(item)) > MAX_RECORD_BYTES:
-            self.send(reject(item.source, f"larger than the {MAX_RECORD_BYTES:,} bytes of a Kafka record", value))
         else:
-            self.send_raw(value, pair_key(item))
+            self.send_raw(to_wire(item), pair_key(item))
 
     def send_raw(
         self, value: bytes | None, key: str | None, headers: Headers | None = None, partition: int | None = None
@@ -56,7 +59,8 @@ class Publisher:
         self._send(CDM, value, key, headers, partition)
 
     def partitions(self) -> list[int]:
-        return sorted(self._producer.partitions_for(self._kafka.prefix + CDM))
+        with kafka_errors(self._kafka, "find the input topic"):
+            return sorted(self._producer.partitions_for(self._kafka.prefix + CDM))
 
     def _send(self, topic: str, value: bytes | None, key: str | None, headers: Headers | None, to: int | None) -> None:
         if len(self._unacknowledged) >= 10_000:  # the producer's own buffer has no limit

@@ -18,6 +18,10 @@ class OutRecord(msgspec.Struct, array_like=True, frozen=True, gc=False):
     id: str
     type: str
     time: datetime
+    expires_s: float | None = None  # from then on it is not worth sending
+
+    def expired(self, wall_s: float) -> bool:
+        return self.expires_s is not None and self.expires_s <= wall_s
 
     def headers(self, prefix: str) -> Headers:
         return [
@@ -37,5 +41,8 @@ def to_record(output: Output) -> OutRecord:
         return OutRecord(ASSESSMENTS, output.event_id, value, output.id, "closecall.assessment", output.created)
     if isinstance(output, Alert):
         key = output.event_id or output.feed or "feed"
-        return OutRecord(output.topic, key, value, output.id, f"closecall.alert.{output.kind}", output.time)
+        # Nobody is alerted to a TCA that has passed, but an alert that may be open is always resolved.
+        lasting = output.replayed or output.kind == "resolved"
+        expires_s = None if lasting or output.tca is None else output.tca.timestamp()
+        return OutRecord(output.topic, key, value, output.id, f"closecall.alert.{output.kind}", output.time, expires_s)
     return OutRecord(REJECTED, output.id, value, output.id, "closecall.rejection", datetime.now(UTC))

@@ -20,7 +20,7 @@ from closecall.stream.service.logs import configure_logging
 
 log = logging.getLogger(__name__)
 
-PORTS = {"worker": 9471, "relay": 9472, "feed": 9473, "page": 9474}
+PORTS = {"worker": 9471, "relay": 9472, "feed": 9473, "page": 9474, "board": 9475}
 
 
 @dataclass

@@ -1,0 +1,102 @@
+"""The table of events: a Redis hash for each pair, with the pairs last used kept decoded."""
+
+from collections import OrderedDict
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import msgspec
+
+from closecall.schemas.errors import ClosecallError
+from closecall.stream.engine import Engine, PairState, pair_state
+from closecall.stream.engine.codec import FORMAT_VERSION, decode_event, encode_event
+from closecall.stream.live.layout import Incompatible
+from closecall.stream.live.redis import script
+from closecall.stream.live.store import Change, Store, Word
+
+_ENCODER = msgspec.msgpack.Encoder()
+
+
+class Row(NamedTuple):
+    version: str  # random, so that it never comes back after Redis has lost a write; empty for a pair with no events
+    state: PairState
+    damaged: tuple[tuple[str, bytes], ...] = ()  # the events that could not be decoded, by id
+
+
+_NOTHING = Row("", PairState())
+
+
+class PairTable:
+    def __init__(self, store: Store, engine: Engine, cached_pairs: int) -> None:
+        self._keys, self._engine, self._cached_pairs = store.keys, engine, cached_pairs
+        self._load = script(store.redis, "load")
+        self._cache: OrderedDict[str, Row] = OrderedDict()
+
+    def load(self, pairs: Collection[str]) -> dict[str, Row]:
+        """One call to Redis, which sends only the pairs that another worker has changed or this one has forgotten."""
+        rows = {pair: self._cache.get(pair, _NOTHING) for pair in pairs}
+        if names := list(rows):
+            keys = [self._keys.pair(pair) for pair in names]
+            for index, fields in self._load(keys, [row.version for row in rows.values()]):
+                rows[names[index]] = _decode(dict(zip(fields[::2], fields[1::2], strict=True)))
+        return rows
+
+    def save(self, change: Change, before: Mapping[str, Row], after: Mapping[str, PairState], version: str) -> None:
+        """Add to `change` what turns `before` into `after`. Only the events that differ are written."""
+        timers: list[Word] = []
+        outlines: list[Word] = []
+        closed: list[Word] = []
+        finished: list[Word] = []
+        for pair, state in after.items():
+            row, key = before[pair], self._keys.pair(pair)
+            change.expect(key, "", row.version)
+            if _unchanged(row, state):
+                continue
+            known = row.state.events
+            fields: list[Word] = ["", version]
+            for event_id, event in state.events.items():
+                if known.get(event_id) is not event:
+                    fields += event_id, encode_event(event)
+                    if event.clock_s < event.tca_s:
+                        outlines += event_id, _ENCODER.encode(self._engine.outline(event))
+                    else:
+                        closed.append(event_id)
+            gone = [*known.keys() - state.events.keys(), *(id_ for id_, _ in row.damaged if id_ not in state.events)]
+            closed += gone
+            if state.due_s is None:
+                change.write("DEL", key)
+                finished.append(pair)
+            else:
+                change.write_each("HSET", key, fields)
+                change.write_each("HDEL", key, gone)
+                timers += state.due_s, pair
+        change.write_each("ZADD", self._keys.timers, timers)
+        change.write_each("ZREM", self._keys.timers, finished)
+        change.write_each("HSET", self._keys.outlines, outlines)
+        change.write_each("HDEL", self._keys.outlines, closed)
+
+    def saved(self, before: Mapping[str, Row], after: Mapping[str, PairState], version: str) -> None:
+        """The change from `save` has been made."""
+        for pair, state in after.items():
+            self._cache.pop(pair, None)
+            if state.events:
+                self._cache[pair] = before[pair] if _unchanged(before[pair], state) else Row(version, state)
+        while len(self._cache) > self._cached_pairs:
+            self._cache.popitem(last=False)
+
+
+def _unchanged(row: Row, state: PairState) -> bool:
+    # A pair with no events is always written, which clears a timer that has outlived them.
+    return state is row.state and bool(state.events) and not row.damaged
+
+
+def _decode(fields: dict[bytes, bytes]) -> Row:
+    version, events, damaged = fields.pop(b"", b"").decode(errors="replace"), [], []
+    for event_id, data in fields.items():
+        try:
+            events.append(decode_event(data))
+        except ClosecallError as error:
+            # Formats count up in small steps. Any other first byte is damage.
+            if data and FORMAT_VERSION < data[0] < 32:
+                raise Incompatible(str(error)) from None
+            damaged.append((event_id.decode(errors="replace"), data))
+    return Row(version, pair_state(events), tuple(damaged))
