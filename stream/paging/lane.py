@@ -107,7 +107,7 @@ class Lane:
 
     def _take_over(self) -> None:
         self._backlog, self._committed = Backlog(), {}
-        committed = self._reader.take_over()
+        committed = {} if self._reader.joining else self._reader.take_over()
         self._metrics.active.labels(self._sink.name).set(bool(committed))
         if not committed:
             return
@@ -180,8 +180,9 @@ class Lane:
         self._metrics.waiting.labels(name).set(len(self._backlog))
         self._metrics.oldest.labels(name).set(now_s - (self._backlog.oldest_s() or now_s))
         self._metrics.memory_up.labels(name).set(memory.reachable)
-        self._reader.is_behind()  # a poll is silent about a broker that is gone
-        self._kafka_fault = None
+        if self._committed:
+            self._reader.is_behind()  # a poll is silent about a broker that is gone
+        self._kafka_fault = self._kafka_fault if self._reader.joining else None
 
     def _sweep(self, now_s: float) -> None:
         """Close what has outlived its TCA, whatever became of its resolution, and forget what is long over."""

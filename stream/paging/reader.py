@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import Any, NamedTuple
 
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
@@ -16,6 +16,7 @@ from closecall.stream.paging.backlog import Partition
 
 TIMEOUT_MS = 5000
 RECALL_PATIENCE_S = 30.0
+JOIN_PATIENCE_S = 15.0  # beyond the session of a dead pager, for which a join waits
 # Member ids start with the client id, so they sort by the age of the process, alike in every sink's group.
 _CLIENT_ID = f"closecall-pager-{time.time_ns()}"
 
@@ -37,14 +38,16 @@ class _OldestTakesAll(RangePartitionAssignor):  # type: ignore[misc]
         return nothing | dict(super().assign(cluster, [min(members, key=lambda member: member.member_id)]))
 
 
-class _Rebalances(ConsumerRebalanceListener):  # type: ignore[misc]
-    count = 0
+class _Membership(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, joining: bool) -> None:
+        self.joining_since_s = time.monotonic() if joining else None
+        self.taken = False
 
     def on_partitions_revoked(self, revoked: Any) -> None:
-        self.count += 1
+        self.joining_since_s, self.taken = self.joining_since_s or time.monotonic(), False
 
     def on_partitions_assigned(self, assigned: Any) -> None:
-        self.count += 1
+        self.joining_since_s, self.taken = None, False
 
 
 def _raw(batches: dict[Any, list[Any]]) -> list[Raw]:
@@ -55,38 +58,48 @@ class Reader:
     """With `dry_run` it starts where the group stands, but neither joins it nor commits."""
 
     def __init__(self, sink: str, settings: Settings, dry_run: bool) -> None:
-        self._kafka = settings.kafka
-        self._dry_run = dry_run
-        self._rebalances = _Rebalances()
-        self._taken_at = -1
-        session_ms = int(settings.paging.session_timeout_s * 1000)
-        self._consumer = connect_consumer(
+        self._kafka, self._dry_run = settings.kafka, dry_run
+        self._group = f"{self._kafka.prefix}pager.{sink}"
+        self._session_s = settings.paging.session_timeout_s
+        self._consumer, self._membership = self._connect()
+
+    def _connect(self) -> tuple[Any, _Membership]:
+        consumer = connect_consumer(
             self._kafka,
-            group_id=f"{self._kafka.prefix}pager.{sink}",
+            group_id=self._group,
             client_id=_CLIENT_ID,
             partition_assignment_strategy=(_OldestTakesAll,),
-            session_timeout_ms=session_ms,
-            heartbeat_interval_ms=min(2000, session_ms // 4),
+            session_timeout_ms=int(self._session_s * 1000),
+            heartbeat_interval_ms=min(2000, int(self._session_s * 250)),
         )
         topics = [self._kafka.prefix + topic for topic in (URGENCY, WINDOW)]
-        with kafka_errors(self._kafka, "read the alert topics"):
-            if not dry_run:
-                self._consumer.subscribe(topics, listener=self._rebalances)
-                return
-            partitions = [TopicPartition(t, p) for t in topics for p in self._consumer.partitions_for_topic(t) or ()]
+        membership = _Membership(joining=not self._dry_run)
+        with ExitStack() as on_failure, kafka_errors(self._kafka, "read the alert topics"):
+            on_failure.callback(consumer.close, autocommit=False, timeout_ms=TIMEOUT_MS)
+            if not self._dry_run:
+                consumer.subscribe(topics, listener=membership)
+            # Known before the first join, or that would assign nothing and need a second.
+            partitions = [TopicPartition(t, p) for t in topics for p in consumer.partitions_for_topic(t)]
             if not partitions:
-                self.close()
                 raise ClosecallError(f"Kafka has no topic {topics[0]}: start a worker first, or check the prefix")
-            self._consumer.assign(partitions)
+            if self._dry_run:
+                consumer.assign(partitions)
+            on_failure.pop_all()
+        return consumer, membership
+
+    @property
+    def joining(self) -> bool:
+        """Whether the group has yet to settle who serves the sink."""
+        return self._membership.joining_since_s is not None
 
     @property
     def rebalanced(self) -> bool:
         """Whether another pager may have served the sink since `take_over`. What was read is then void."""
-        return self._taken_at != self._rebalances.count
+        return not self._membership.taken
 
     def take_over(self) -> dict[Partition, int]:
         """Go back to the committed offsets, and return them. Empty when standing by."""
-        count, committed = self._rebalances.count, {}
+        committed = {}
         for partition in self._consumer.assignment():
             offset = self._consumer.committed(partition, timeout_ms=TIMEOUT_MS)
             committed[partition.topic, partition.partition] = offset or 0
@@ -94,15 +107,21 @@ class Reader:
                 self._consumer.seek_to_beginning(partition)
             else:
                 self._consumer.seek(partition, offset)
-        self._taken_at = count
+        self._membership.taken = True
         return committed
 
     def give_back(self) -> None:
         """Undo a `take_over` that could not be completed."""
-        self._taken_at = -1
+        self._membership.taken = False
 
     def poll(self, wait_s: float, room: bool) -> list[Raw]:
         """With no `room` nothing is read, but the call keeps this pager in its group."""
+        since_s = self._membership.joining_since_s
+        if since_s is not None and time.monotonic() - since_s > self._session_s + JOIN_PATIENCE_S:
+            # kafka-python 3.0 can lose a join that ends between two polls, and then never starts another.
+            fresh = self._connect()
+            self.close()
+            self._consumer, self._membership = fresh
         (self._consumer.resume if room else self._consumer.pause)(*self._consumer.assignment())
         return _raw(self._consumer.poll(timeout_ms=int(wait_s * 1000)))
 
