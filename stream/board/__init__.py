@@ -1,0 +1,1 @@
+"""`closecall board`: a read-only web page and JSON API over the live state."""
