@@ -3,9 +3,10 @@
 import numpy as np
 
 from closecall.models.jit import Array
+from closecall.models.outcomes import COLOURS, GREEN, RED
 from closecall.schemas.outputs import ACTIONS, MONITOR, PLAN
 from closecall.stream.backtest.bootstrap import Cases, Json, Rows, too_few, unsupported
-from closecall.stream.backtest.records import COLOURS, GREEN, OURS, RED, EventRecord
+from closecall.stream.backtest.records import OURS, EventRecord
 
 RIGHT_ACTIONS = {"green": ("dismiss", "monitor"), "yellow": ("monitor", "prepare", "plan"), "red": ("plan", "execute")}
 SWEPT_LOG10_PC = tuple(-10 + 0.5 * step for step in range(17))

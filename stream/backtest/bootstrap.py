@@ -19,6 +19,7 @@ RESAMPLES = 500
 TAIL = 0.025  # of each side, for a 95% interval
 MOST_BLOCKS = 4000  # more events than this are resampled in random blocks: the same spread at a bounded cost
 LEAST_EVENTS = 10  # under this, a resample says nothing of the spread
+UNDEFINED = "Undefined: there is no such case, or none was flagged."
 
 Json = dict[str, Any]
 
@@ -106,14 +107,14 @@ class Cases:
 
     def score(self, draws: Array, count: int | None = None) -> Json:
         if not np.isfinite(draws[0]):
-            return unsupported("Undefined: nothing to divide by.")
+            return unsupported(UNDEFINED)
         return interval(draws) | {"count": self.count if count is None else count}
 
     def share(self, hits: ArrayLike, among: ArrayLike = True) -> Json:
         """The share of the cases `among` that are hits. Either may hold fractions of a case."""
         pool = np.broadcast_to(np.asarray(among, dtype=float), self.count)
         if not pool.any():
-            return unsupported("Undefined: no such case.")
+            return unsupported(UNDEFINED)
         result = self.score(divide(self.total(pool * np.asarray(hits)), self.total(pool)), round(float(pool.sum())))
         # All or none resamples to no spread at all. The exact binomial bound over events takes its place.
         bound = TAIL ** (1 / self.events_where(pool))

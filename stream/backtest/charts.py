@@ -6,7 +6,7 @@ from math import inf
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from closecall.stream.backtest.bootstrap import Json
+from closecall.stream.backtest.bootstrap import LEAST_EVENTS, Json
 from closecall.stream.backtest.labels import LABELS
 from closecall.stream.backtest.records import OURS, POOL, PUBLISHED
 from closecall.stream.web import canvas
@@ -43,7 +43,8 @@ def calibration(name: str, title: str, table: Json) -> Plot:
             shares, colour = [score["value"] for score in happened], COLOURS[model]
             sizes = [14 + 150 * score["count"] / table["cases"] for score in happened]
             _whiskers(axes, forecast, happened, colour)
-            axes.plot(forecast, shares, color=colour, linewidth=1.1)
+            firm = [index for index, score in enumerate(happened) if score["count"] >= LEAST_EVENTS]
+            axes.plot([forecast[i] for i in firm], [shares[i] for i in firm], color=colour, linewidth=1.1)
             axes.scatter(forecast, shares, sizes, colour, linewidths=0, clip_on=False, zorder=3)
         axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="forecast chance", ylabel="how often it happened")
         for axis in (axes.xaxis, axes.yaxis):

@@ -7,11 +7,12 @@ from closecall.models.fingerprint import fitted_share, mark_of
 from closecall.models.fit.risk import objection
 from closecall.models.history import Archive
 from closecall.models.observation import DAY_S
+from closecall.models.outcomes import RED
 from closecall.models.simulator.scenario import ENRICHED, SIMULATED
 from closecall.schemas.settings import Settings
 from closecall.schemas.settings.policy import Policy
 from closecall.stream.backtest.bootstrap import Json
-from closecall.stream.backtest.records import RED, EventRecord
+from closecall.stream.backtest.records import EventRecord
 from closecall.stream.backtest.summary import percent
 from closecall.stream.engine import Engine
 from closecall.stream.replay.report import counted
@@ -36,6 +37,7 @@ class Context:
     def __init__(self, archives: Sequence[Archive], engine: Engine) -> None:
         self._archives, self._engine = archives, engine
         self._marks: list[int] = []
+        self._refused = 0
         counts = ("events", "simulated_events", "enriched_events", "cut_off_events", "events_without_pc", "red_events")
         self._counts = dict.fromkeys(counts, 0)
 
@@ -48,9 +50,11 @@ class Context:
         counts["cut_off_events"] += not event.extent.to_commit
         counts["events_without_pc"] += event.extent.to_commit and event.colour is None
         counts["red_events"] += event.colour == RED
+        self._refused += event.refused
         self._marks.append(mark_of(event.history))
 
     def result(self, messages: int, rejected: int, notable_events: int) -> Json:
+        rejected += self._refused
         dated = [archive for archive in self._archives if archive.real_clock]
         times_s = [time_s for archive in dated for time_s in (archive.start_s, archive.end_s)]
         start, end = (datetime.fromtimestamp(pick(times_s), UTC).isoformat() if dated else None for pick in (min, max))
@@ -88,11 +92,13 @@ class Context:
         if unknown := counts["events_without_pc"]:
             cautions.append(f"{counted(unknown, 'event')} had no Pc by the commit point, and so no colour to score.")
         if rejected:
-            cautions.append(f"{counted(rejected, 'input')} could not be read; `closecall replay --out` lists why.")
+            cautions.append(
+                f"{counted(rejected, 'input')} could not be used. closecall replay --out DIR lists the causes."
+            )
         return cautions
 
     def _cut_off(self, count: int) -> str:
-        text = f"The archive ends before the commit point of {counted(count, 'event')}, whose outcome is left out."
+        text = f"The archive ends before the commit point of {counted(count, 'event')}: those outcomes are left out."
         if count == self._counts["events"] and not any(archive.real_clock for archive in self._archives):
             days = round(max(archive.least_days_to_tca for archive in self._archives), 1)
             text += (

@@ -23,8 +23,9 @@ CONTENDERS = {
     "published_vertex": "two values above 1e-10",
     "published_geometry": "a covariance",
 }
-# F2 weighs a miss as four false alarms, so calling an event high pays from a chance of one in five.
-CALL_CHANCE = 0.2
+# Calibrated chances give the best F2 when high risk is called from a fifth of that F2: of 0.45, on real data.
+CALL_CHANCE = 0.1
+OTHER_CALL_CHANCES = (0.05, 0.2, 0.5)
 HIGH_EVENTS = "events that end at high risk"
 ESA_MARGIN = 0.001  # the challenge moves every lower prediction to this far under the threshold
 
@@ -166,11 +167,16 @@ class ForecastScorer:
             refusal = too_few(some.events, f"events with {needs}")
             alone[name] = refusal or self._table(some, part, {name: own, POOL: pooled})
         high = (truth["actual"] >= truth["log10_high"]).astype(float)
+        few_high = too_few(cases.events_where(high), HIGH_EVENTS)
         return self._table(cases, truth, {POOL: pool}) | {
             "median_made_days": float(np.median(truth["made_days"])),
             "call_chance": CALL_CHANCE,
-            "reliability": too_few(cases.events_where(high), HIGH_EVENTS)
-            or {POOL: cases.reliability(pool.p_high, high)},
+            "f2_by_call_chance": few_high
+            or {
+                f"{chance:g}": cases.score(_f2(cases, 1.0 * (pool.p_high >= chance), high))
+                for chance in OTHER_CALL_CHANCES
+            },
+            "reliability": few_high or {POOL: cases.reliability(pool.p_high, high)},
             "alone": alone,
             "sigmas": self._score_sigmas(seed),
         }

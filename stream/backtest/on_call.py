@@ -6,10 +6,10 @@ from datetime import UTC, datetime
 import numpy as np
 
 from closecall.models.jit import Array
-from closecall.models.outcomes import event_log10_pc
+from closecall.models.outcomes import RED, event_log10_pc
 from closecall.stream.backtest.actions import SWEPT_LOG10_PC
 from closecall.stream.backtest.bootstrap import Cases, Json, Rows, too_few, unsupported
-from closecall.stream.backtest.records import OURS, RED, EventRecord
+from closecall.stream.backtest.records import OURS, EventRecord
 
 RULES = (OURS, "red_threshold", *(f"{level:g}" for level in SWEPT_LOG10_PC))
 

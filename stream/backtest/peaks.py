@@ -3,10 +3,12 @@
 import numpy as np
 
 from closecall.models.jit import Array, kernel
+from closecall.models.outcomes import CUT_SLACK_DAYS
 from closecall.stream.backtest.bootstrap import Cases, Json, Rows, too_few
 from closecall.stream.backtest.records import OURS, PUBLISHED, EventRecord
 
 WITHIN_DAYS = 3.0
+SEEN_TO_DAYS = 0.5  # an archive that ends further from TCA than this may hide the peak
 PEAK_FLOOR = -10.0  # a lower Pc says nothing of the curve's shape
 FORECASTERS = (OURS, PUBLISHED, "least_squares", "below_maximum")
 PARTS = ("p_passed", "days", "height")
@@ -45,7 +47,7 @@ class PeakScorer:
         self._rows = Rows("stays_up", *PARTS, *(f"{name}.{part}" for name in FORECASTERS for part in PARTS))
 
     def add(self, number: int, event: EventRecord) -> None:
-        if not event.extent.to_commit:
+        if event.extent.until_days > SEEN_TO_DAYS + CUT_SLACK_DAYS:
             return
         for track in event.tracks.values():
             known = [(i, u.days_to_tca, u.log10_pc) for i, u in enumerate(track.updates) if u.log10_pc is not None]
@@ -78,7 +80,9 @@ class PeakScorer:
 
 def _score(column: dict[str, Array], seed: int) -> Json:
     cases, passed = Cases(column["event"], seed), column["p_passed"]
-    if refusal := too_few(cases.events, "events with a known outcome, two values above 1e-10 and a later one"):
+    if refusal := too_few(
+        cases.events, "events followed to their last half day, with two values above 1e-10 and a later one"
+    ):
         return refusal
     chances = {name: column[f"{name}.p_passed"] for name in FORECASTERS}
     chances |= {"always_passed": np.ones(cases.count), "base_rate": np.full(cases.count, passed.mean())}

@@ -14,7 +14,7 @@ from closecall.models.history import Archive, EventHistory
 from closecall.models.model_file import published_model
 from closecall.models.observation import DAY_S, Limits, Observation, days_between
 from closecall.models.online import ArrivalPrediction, PeakPrediction, Points
-from closecall.models.outcomes import event_log10_pc, last_known, reaches
+from closecall.models.outcomes import colour_of, event_log10_pc, last_known, reaches
 from closecall.models.sigma_hmm import SigmaHmmModel
 from closecall.schemas.errors import ClosecallError
 from closecall.schemas.outputs import ACTIONS, Alert, Assessment, ObjectName
@@ -68,11 +68,13 @@ class Recorder:
         alerts: list[Alert] = []
         said: dict[tuple[str, float], Assessment] = {}  # the last word on each update, by its track and time
         stood: dict[float, PairState] = {}
+        refused = 0
         for message in messages:
             try:
                 state, outputs = engine.step(state, message, message.created_s)
             except ClosecallError:
-                continue  # past the limit of CDMs for one event: the live service would reject it too
+                refused += 1  # past the limit of CDMs for one event, as in the live service
+                continue
             for output in outputs:
                 if isinstance(output, Alert):
                     alerts.append(output)
@@ -98,6 +100,7 @@ class Recorder:
         record = EventRecord(
             history,
             extent,
+            colour_of(archive, history, limits),
             (first, second),
             limits,
             engine.policies.may_alert(event.objects),
@@ -105,6 +108,7 @@ class Recorder:
             {lead_days: self._standing(then, lead_days) for lead_days, then in stood.items()},
             max((alert.level for alert in heard if alert.level), key=ACTIONS.index, default=None),
             [_days_to_tca(alert) for alert in heard if alert.kind != "lowered" and self._route.wakes(alert)],
+            refused,
         )
         return record, event
 

@@ -12,8 +12,6 @@ from closecall.models.outcomes import event_log10_pc
 from closecall.schemas.outputs import Action, ObjectName
 
 OURS, PUBLISHED, POOL, PERSISTENCE = "closecall", "published", "pool", "persistence"
-COLOURS = ("green", "yellow", "red")
-GREEN, YELLOW, RED = range(3)
 NEVER = -1e9  # days of warning where no page came
 
 
@@ -67,6 +65,7 @@ class TrackRecord:
 class EventRecord:
     history: EventHistory
     extent: Extent
+    colour: int | None
     objects: tuple[ObjectName, ObjectName]
     limits: Limits
     may_alert: bool
@@ -74,6 +73,7 @@ class EventRecord:
     standings: dict[float, Standing]  # by days before TCA
     level: Action | None  # the highest that its alert reached
     pages_days: list[float]  # before TCA, the first page first
+    refused: int = 0  # messages that the engine rejected
 
     @property
     def dated(self) -> bool:
@@ -83,12 +83,6 @@ class EventRecord:
     def final_log10_pc(self) -> float | None:
         """None where the archive ends too early, or the event had no Pc by its commit point."""
         return event_log10_pc(self.history, self.limits.commit_days) if self.extent.to_commit else None
-
-    @property
-    def colour(self) -> int | None:
-        if (final := self.final_log10_pc) is None:
-            return None
-        return RED if final >= self.limits.log10_red else YELLOW if final >= self.limits.log10_yellow else GREEN
 
     @property
     def planning_days(self) -> float:

@@ -132,10 +132,11 @@ class _Scorers:
             "actions": {days: ActionScorer(days) for days in leads_days},
             "pc_forecast": {days: ForecastScorer(days) for days in leads_days},
         }
-        self._binned = self._timed = False
+        self._binned = self._timed = self._settled = False
 
     def add(self, number: int, event: EventRecord, binned: bool) -> None:
         self._binned, self._timed = self._binned or binned, self._timed or not binned
+        self._settled |= event.extent.to_commit
         for section in self._sections:
             if section in self._by_lead:
                 for scorer in self._by_lead[section].values():
@@ -147,6 +148,9 @@ class _Scorers:
         return {section: self._section(section, seed) for section in SECTIONS if section in self._sections}
 
     def _section(self, section: str, seed: int) -> Json:
+        if section in self._by_lead and not self._settled:
+            refusal = unsupported("The archive holds no event as far as its commit point.")
+            return {f"{days:g}": refusal for days in self._by_lead[section]}
         if section in self._by_lead:
             too_late = unsupported("That is not before the commit point, so there is nothing left to forecast.")
             return {

@@ -5,8 +5,9 @@ from heapq import nlargest
 from typing import NamedTuple
 
 from closecall.models.observation import FLOOR
+from closecall.models.outcomes import COLOURS, RED
 from closecall.schemas.outputs import Action
-from closecall.stream.backtest.records import COLOURS, RED, EventRecord
+from closecall.stream.backtest.records import EventRecord
 from closecall.stream.engine import EventState
 
 
@@ -18,6 +19,7 @@ class Exhibit(NamedTuple):
     level: Action | None  # the highest that its alert reached
     pages: int
     warning_hours: float | None  # from the first page to the commit point
+    seen_days: float  # before TCA, at its first CDM
     late: bool  # red, with no page by the deadline
 
     @property
@@ -38,12 +40,13 @@ def exhibit_of(event: EventRecord, state: EventState) -> Exhibit | None:
         event.level,
         len(event.pages_days),
         warning_days * 24 if warning_days >= 0 else None,
+        max(track.updates[0].days_to_tca for track in event.tracks.values()),
         event.may_alert and colour == RED and warning_days < event.planning_days,
     )
 
 
 class Showcase:
-    """Reds first, and the late and missed before the rest; but needless pages keep a quarter of the places."""
+    """Reds first, and the late and missed before the rest; but pages for other events keep a quarter of the places."""
 
     KINDS = ("late", "red", "paged", "other")
 
@@ -56,9 +59,11 @@ class Showcase:
         self._kept[exhibit.kind] = self._best([*self._kept[exhibit.kind], exhibit])
 
     def _best(self, exhibits: Iterable[Exhibit]) -> list[Exhibit]:
-        def rank(exhibit: Exhibit) -> tuple[bool, int, float, str]:
+        def rank(exhibit: Exhibit) -> tuple[bool, float, float, str]:
+            """The longer that a late red was in view, the more it needs explaining."""
             missed = exhibit.late and exhibit.warning_hours is None
-            return missed, exhibit.pages, exhibit.log10_pc or FLOOR, exhibit.state.event_id
+            weight = exhibit.seen_days if exhibit.late else exhibit.pages
+            return missed, weight, exhibit.log10_pc or FLOOR, exhibit.state.event_id
 
         return nlargest(self.most, exhibits, key=rank)
 

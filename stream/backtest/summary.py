@@ -28,7 +28,7 @@ def _against(score: Json, baseline: str) -> str:
     if ratio["high"] < 1:
         return f"{percent(1 - ratio['value'])} less than for {baseline}"
     if ratio["low"] > 1:
-        return f"which is worse: {ratio['value']:.2f} times that of {baseline}"
+        return f"which is worse: {ratio['value']:.3g} times that of {baseline}"
     return f"not clearly different from {baseline}"
 
 
@@ -44,11 +44,14 @@ def _on_call(section: Json) -> str:
     text += f" about {section['paged_events']:,} of {counted(section['events'], 'event')}"
     if "rows" in section["load"] and "value" in (rate := section["load"]["rows"][OURS]["pages_per_satellite_week"]):
         text += f", {rate['value']:.2g} for each satellite and week"
+    if "rows" in section["load"]:
+        plain = section["load"]["rows"]["red_threshold"]["pages_per_event"]["value"] * section["events"]
+        text += f" (a plain threshold at red: {counted(round(plain), 'page')})"
     reds, missed, late = section["reds"], len(section["missed_reds"]), len(section["late_reds"])
     if not reds:
         return f"{text}. None of them is known to have ended red, so this says nothing of reds caught."
-    text += f". Of {counted(reds, 'event')} that ended red, it paged for {reds - missed:,} by the commit point"
-    return text + (f", {late:,} of them after planning should have begun." if late else ".")
+    text += f". It paged for {reds - missed:,} of {counted(reds, 'red')} by the commit point"
+    return text + (f", but for {late:,} only after planning should have begun." if late else ".")
 
 
 def _actions(tables: Json) -> str:
@@ -60,14 +63,14 @@ def _actions(tables: Json) -> str:
         text += f"cleared {percent(cleared['value'])} of {counted(cleared['count'], 'green')} and "
     caught = sum(table["counts"][action]["red"] for action in ("plan", "execute"))
     if not table["reds"]:
-        return (
-            f"{text}advised a plan or a burn for {counted(round(ours['flagged']['value']), 'event')}; none ended red."
-        )
+        flagged = counted(round(ours["flagged"]["value"]), "event")
+        return f"{text}advised a plan or a burn for {flagged}. No event seen by then ended red."
     text += f"advised a plan or a burn for {caught:,} of {counted(table['reds'], 'red')}"
     if "value" not in (more := table["more_reds_than_matched"]):
         return f"{text}, too few to give a rate."
     verdict = "more than" if more["low"] > 0 else "fewer than" if more["high"] < 0 else "not clearly different from"
-    return f"{text}, {verdict} a fixed Pc threshold that flags as many events ({caught - more['value']:,.0f})."
+    matched = caught - more["value"]
+    return f"{text}. That is {verdict} the {matched:,.0f} of a fixed Pc threshold that flags as many events."
 
 
 def _pc_forecast(tables: Json) -> str:

@@ -39,6 +39,7 @@ _STYLE: Any = {
     "text.color": MUTED,
     "axes.edgecolor": GREY,
     "axes.labelcolor": MUTED,
+    "axes.labelpad": 6,
     "axes.linewidth": 0.8,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -91,7 +92,7 @@ def draw(name: str, title: str, size: tuple[int, int], paint: Callable[[Axes], N
         matplotlib.rcdefaults()  # a user's matplotlibrc must not change the page
         matplotlib.rcParams.update(style)
         figure = Figure(figsize=(width / 72, height / 72), frameon=False)
-        axes = figure.add_axes((54 / width, 38 / height, 1 - 68 / width, 1 - 54 / height), facecolor="none")
+        axes = figure.add_axes((54 / width, 40 / height, 1 - 68 / width, 1 - 56 / height), facecolor="none")
         paint(axes)
         FigureCanvasSVG(figure).print_svg(text, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))  # type: ignore[no-untyped-call]
     head = Markup('<svg viewBox="0 0 {} {}" role="img" aria-label="{}">').format(width, height, title)

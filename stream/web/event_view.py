@@ -28,6 +28,7 @@ def render_event(engine: Engine, event: EventState, forecast_days: float | None 
     outline = engine.outline(event)
     html = environment.get_template("event.html").render(
         outline=outline,
+        past=forecast_days is not None,
         dated=story.leading[0].real_clock,
         tca=datetime.fromtimestamp(outline.tca_s, UTC),
         commit=datetime.fromtimestamp(outline.commit_s, UTC),
