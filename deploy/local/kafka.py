@@ -1,42 +1,17 @@
 """One Apache Kafka broker on loopback, run from the jars on Maven Central."""
 
 import base64
-import hashlib
-import os
-import shutil
 import subprocess
-import sys
-import tempfile
 import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from deploy.local.maven import jars
 from deploy.local.process import LOOPBACK, Server, Unavailable, free_port
 
 POM = Path(__file__).with_name("pom.xml")
 # The broker lives for minutes, beside the workers: a quick start matters more than its top speed.
 JVM_OPTIONS = ("-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-Djava.net.preferIPv4Stack=true")
-
-
-def jars() -> Path:
-    """The folder of Kafka's jars, fetched on first use."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "closecall"
-    folder = cache / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
-    if not shutil.which("java") or not (folder.is_dir() or shutil.which("mvn")):
-        raise Unavailable("a local Kafka needs Java 17 or later and Maven: apt install default-jre-headless maven")
-    if not folder.is_dir():
-        print("Fetching Apache Kafka from Maven Central (once).", file=sys.stderr)
-        cache.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=cache) as scratch:
-            fetched = Path(scratch, "jars")
-            shutil.copy(POM, scratch)
-            maven = ["mvn", "-q", "-B", "dependency:copy-dependencies", f"-DoutputDirectory={fetched}"]
-            result = subprocess.run(maven, cwd=scratch, capture_output=True, text=True)
-            if result.returncode:
-                raise Unavailable(f"Maven could not fetch Kafka: {result.stdout[-600:]}")
-            if not folder.is_dir():  # another process may have been quicker
-                fetched.rename(folder)
-    return folder
 
 
 class LocalKafka(Server):
@@ -53,7 +28,7 @@ class LocalKafka(Server):
         self.address = f"{LOOPBACK}:{self.port}"
         self.secure_address = f"{LOOPBACK}:{free_port()}"
         self._scram = scram
-        self._java = ["java", *JVM_OPTIONS, "-cp", f"{jars()}/*"]
+        self._java = ["java", *JVM_OPTIONS, "-cp", f"{jars(POM, 'Apache Kafka')}/*"]
         self._properties = folder / "server.properties"
         controller = f"{LOOPBACK}:{free_port()}"
         listeners = f"PLAINTEXT://{self.address}" + (f",SECURE://{self.secure_address}" if secure else "")

@@ -10,7 +10,6 @@ import time
 from collections import defaultdict
 from contextlib import closing, suppress
 from typing import Any
-from uuid import uuid4
 from zlib import crc32
 
 from aiokafka import AIOKafkaProducer, TopicPartition
@@ -28,7 +27,7 @@ from closecall.stream.live.outbox import Load, Outbox
 from closecall.stream.live.records import OutRecord
 from closecall.stream.live.redis import redis_errors, script
 from closecall.stream.live.store import Store
-from closecall.stream.service.runtime import Service
+from closecall.stream.service.runtime import Service, process_name
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +46,7 @@ class Relay:
         self._metrics = RelayMetrics(service.registry)
         self._store = Store(settings)
         self._outbox = Outbox(self._store)
-        self._lease, self._holder = script(self._store.redis, "lease"), uuid4().hex
+        self._lease, self._holder = script(self._store.redis, "lease"), process_name()
         self._lease_s, self._renew_s = settings.worker.session_timeout_s, 0.0
         faults.watch(PART)
 

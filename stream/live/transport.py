@@ -165,7 +165,8 @@ class _Consumer(driver.Consumer):
             place = TP(source.settings.kafka.prefix + CDM, spans[0].partition)
             batch: Any = Batch(head, spans)
             source.taken.clear()
-            yield place, ConsumerMessage(*place, 0, time.time(), 1, None, None, batch, None, 0, 0, place)
+            generation = self.app.consumer_generation_id
+            yield place, ConsumerMessage(*place, 0, 0, 0, None, None, batch, None, tp=place, generation_id=generation)
             with suppress(TimeoutError):  # a rebalance drops what the agent has not begun
                 await asyncio.wait_for(source.taken.wait(), 1)
 

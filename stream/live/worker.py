@@ -2,8 +2,6 @@
 
 import asyncio
 import logging
-import os
-import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,7 +18,7 @@ from closecall.stream.live.redis import redis_errors
 from closecall.stream.live.signals import judge_signals
 from closecall.stream.live.store import Store
 from closecall.stream.live.watermark import Watermark
-from closecall.stream.service.runtime import Service
+from closecall.stream.service.runtime import Service, process_name
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +48,7 @@ class Worker:
         self._metrics = WorkerMetrics(service.registry)
         self._committer = Committer(engine, store, topic, self._metrics)
         self._watermark = Watermark(self.settings.worker.timer_patience_s)
-        self._name = f"{socket.gethostname()}:{os.getpid()}"
+        self._name = process_name()
         self._partitions = topic.describe().partitions
         self._behind: set[int] | None = None  # the partitions with input waiting; None while Kafka is not answering
         self._reported_s = self._checked_s = 0.0

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import os
 import signal
 import socket
 import threading
@@ -21,6 +22,11 @@ from closecall.stream.service.logs import configure_logging
 log = logging.getLogger(__name__)
 
 PORTS = {"worker": 9471, "relay": 9472, "feed": 9473, "page": 9474, "board": 9475}
+
+
+def process_name() -> str:
+    """Tells this process from the others in Redis, in a way that an operator can follow up."""
+    return f"{socket.gethostname()}:{os.getpid()}"
 
 
 @dataclass
