@@ -58,7 +58,7 @@ class Forecaster:
     def contenders(self, states: States, limits: Limits) -> dict[str, Array]:
         """Each model's own distribution, where the message allows it one, and the pool's."""
         members = self.members(states, limits)
-        found = {"hmm": members.hmm.distribution}
+        found = {"hmm": members.hmm}
         if members.geometry is not None:
             found["geometry"] = members.geometry.distribution
         if members.vertex is not None:

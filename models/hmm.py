@@ -1,7 +1,6 @@
 """A hidden Markov model of log10 Pc (Catulo), as published or in continuous time."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +12,6 @@ from closecall.schemas.model.hmm import HmmParams, HmmState
 
 _CEILING_SIGMAS = 2.5
 _POINT_SIGMA = 0.05  # a state this narrow at the floor, as the published first one is, stands for the floor itself
-
-
-class HmmPrediction(NamedTuple):
-    distribution: Array  # of the Pc of a CDM issued at the target
-    highest_median: float
 
 
 class HmmModel:
@@ -43,9 +37,10 @@ class HmmModel:
         log10_pc = math.nan if observation.log10_pc is None else float(min(observation.log10_pc, self._ceiling))
         return hmm_kernels.forward(state, self._emissions, *self._chain, float(observation.days_to_tca), log10_pc)
 
-    def predict(self, state: Array, limits: Limits) -> HmmPrediction:
+    def predict(self, state: Array, limits: Limits) -> Array:
+        """The distribution of the Pc of a CDM issued at the target."""
         target_days = float(limits.target_days(state.item(hmm_kernels.NOW_DAYS)))
-        return HmmPrediction(*hmm_kernels.forecast(state, self._masses, *self._chain, target_days))
+        return hmm_kernels.forecast(state, self._masses, *self._chain, target_days)
 
     def log_likelihood(self, state: Array) -> float:
         """Of every Pc that the track has had."""

@@ -9,14 +9,13 @@ import math
 
 import numpy as np
 
-from closecall.models.distribution import SIZE, STEP
+from closecall.models.distribution import SIZE
 from closecall.models.jit import Array, kernel
 from closecall.models.observation import FLOOR
 
 MEAN, SIGMA, LOG_SCALE, FLOOR_IS_POINT = range(4)
 LEAST_LIKELIHOOD = 1e-150  # so that a value which no state explains leaves the belief as it was
 _LONGEST_DAYS = 30.0  # nothing of a state is left by then, and the cost of a step stays bounded
-_MEDIAN_TIMES = 3
 
 
 def emission_table(means: Array, sigmas: Array) -> Array:
@@ -128,27 +127,14 @@ def forward(
 
 
 @kernel
-def _median(belief: Array, masses: Array) -> float:
-    below = 0.0
-    for index in range(SIZE):
-        mass = 0.0
-        for state in range(len(belief)):
-            mass += belief[state] * masses[state, index]
-        if below + mass >= 0.5:
-            return FLOOR + STEP * (index - 1 + (0.5 - below) / mass) if index else FLOOR
-        below += mass
-    return 0.0
-
-
-@kernel
 def forecast(
     state: Array, masses: Array, initial: Array, steps: Array, edges_days: Array, rate: float, target_days: float
-) -> tuple[Array, float]:
-    """The distribution of a Pc issued at the target, and the highest median on the way there."""
+) -> Array:
+    """The distribution of a Pc issued at the target."""
     mixture = np.zeros(SIZE)
     if rate == 0.0 and state[LAST_PC] <= FLOOR:
         mixture[0] = 1.0
-        return mixture, FLOOR
+        return mixture
     belief = state[BELIEF:].copy()
     from_days = state[KNOWN_DAYS]
     if math.isnan(state[LAST_PC]):
@@ -156,13 +142,8 @@ def forecast(
         band = band_of(edges_days, from_days)
         for j in range(len(belief)):
             belief[j] = initial[band, j]
-    highest = FLOOR
-    for left in range(_MEDIAN_TIMES if rate else 1, 0, -1):
-        to_days = target_days + max(state[NOW_DAYS] - target_days, 0.0) * (left - 1) / _MEDIAN_TIMES
-        advance(belief, steps, edges_days, rate, from_days, to_days)
-        from_days = to_days
-        highest = max(highest, _median(belief, masses))
+    advance(belief, steps, edges_days, rate, from_days, target_days)
     for j in range(len(belief)):
         for index in range(SIZE):
             mixture[index] += belief[j] * masses[j, index]
-    return mixture, highest
+    return mixture

@@ -9,7 +9,6 @@ import numpy as np
 from closecall.models import pool_kernels
 from closecall.models.distribution import SIZE, bin_of
 from closecall.models.geometry import GeometryPrediction
-from closecall.models.hmm import HmmPrediction
 from closecall.models.jit import Array
 from closecall.models.observation import Limits, Observation
 from closecall.models.online import PcPrediction, Points
@@ -23,7 +22,7 @@ _ABSENT = np.empty(0)
 class Members(NamedTuple):
     """What the other models say of one track."""
 
-    hmm: HmmPrediction
+    hmm: Array
     geometry: GeometryPrediction | None
     vertex: Array | None
     p_further: float  # that another CDM comes by the target
@@ -68,7 +67,7 @@ class Pool:
         high, red = float(limits.log10_high), float(limits.log10_red)
         drop = red + drop_decades(*self._drop_decades, days_to_tca - limits.commit_days)
         if not count:
-            masses, stays = hmm.distribution.copy(), 0.0
+            masses, stays = hmm.copy(), 0.0
             pool_kernels.calibrate(masses, 1.0, 0.0)
             names: tuple[str, ...] = ("prior",)
         elif days_to_tca <= target_days:
@@ -76,7 +75,7 @@ class Pool:
         else:
             masses, stays = pool_kernels.pool(
                 trend,
-                hmm.distribution,
+                hmm,
                 _ABSENT if geometry is None else geometry.distribution,
                 _ABSENT if vertex is None else vertex,
                 *self._gates[geometry is not None],
@@ -85,7 +84,7 @@ class Pool:
             )
             names = self._names[geometry is not None, vertex is not None]
         low, median, top, mean, p_high, p_red, p_drop = pool_kernels.summarise(masses, log10_pc, stays, high, red, drop)
-        highest = max(median, (hmm if geometry is None else geometry).highest_median)
+        highest = median if geometry is None else max(median, geometry.highest_median)
         return PcPrediction(Points(low, median, top), mean, p_high, p_red, p_drop, highest, names, masses)
 
 

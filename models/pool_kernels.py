@@ -9,13 +9,14 @@ from closecall.models.jit import Array, kernel
 from closecall.models.observation import FLOOR
 
 # In the order of MEMBERS and FEATURES in the schema.
-HMM, GEOMETRY, VERTEX, STEADY, RISING, FALLING, AT_FLOOR, PERSISTENCE = range(8)
-FEATURE_COUNT = 14
+HMM, GEOMETRY, VERTEX, STEADY, RISING, FALLING, REBOUND, AT_FLOOR, PERSISTENCE = range(9)
+FEATURE_COUNT = 16
 # A track's trend. Changes are of log10 Pc held at _LOW and above: some sources write anything lower as the floor.
 NOW_DAYS, KNOWN_DAYS, LAST_PC, COUNT, CHANGE, STEADY_RUN, PEAK, GAP_DAYS, TREND_SIZE = range(9)
 _LOW = -10.0
 _STEADY_DECADES = 0.4
 _SHORT_DAYS = 0.5
+MOST_PERSISTENCE = 0.99  # however regular a feed has been, a CDM can come out of turn
 _LEAST_MASS = 1e-9  # in every bin: nothing is impossible while a CDM can still come
 
 
@@ -48,14 +49,14 @@ def _clip(value: float, low: float, high: float) -> float:
 def features(trend: Array, target_days: float, p_further: float) -> Array:
     """Each is of order 1 and bounded, so that no input drives a weight far beyond what was fitted."""
     y = trend[LAST_PC]
-    p_further = _clip(p_further, 1e-3, 1.0 - 1e-3)
+    p_further = _clip(p_further, 0.01, 0.99)
     horizon = math.log(_clip(trend[KNOWN_DAYS] - target_days, 0.02, 10.0) / 2.0)
     level = (_clip(y, _LOW, -2.0) + 7.0) / 2.0
     x = np.empty(FEATURE_COUNT)
     x[0] = 1.0
     x[1] = math.log((1.0 - p_further) / p_further)
     x[2] = horizon
-    x[3] = math.log((min(target_days, 4.0) + 0.5) / 1.0)
+    x[3] = math.log(min(target_days, 4.0) + 0.5)
     x[4] = 1.0 if y <= FLOOR else 0.0
     x[5] = (_LOW - y) / 10.0 if FLOOR < y < _LOW else 0.0
     x[6] = level
@@ -66,6 +67,8 @@ def features(trend: Array, target_days: float, p_further: float) -> Array:
     x[11] = min(trend[PEAK] - max(y, _LOW), 4.0) / 2.0
     x[12] = level * horizon
     x[13] = math.log(_clip(trend[GAP_DAYS], 1.0 / 3.0, 1.0)) if trend[COUNT] > 1 else 0.0
+    x[14] = _clip(y + 7.5, 0.0, 2.0)
+    x[15] = x[14] * x[13]
     return x
 
 
@@ -86,7 +89,7 @@ def _spread(masses: Array, start: float, scale: float, direction: int, share: fl
 
 @kernel
 def add_simple_members(masses: Array, weights: Array, trend: Array, target_days: float) -> None:
-    """Add the members that start from the last Pc. It moves further the lower it is, as y ~ -(miss / sigma)^2."""
+    """Add the members that start from the track's own Pc. The lower it is the more it moves: y ~ -(miss / sigma)^2."""
     y = trend[LAST_PC]
     reach = math.sqrt(_clip(trend[KNOWN_DAYS] - target_days, 0.3, 4.0))
     depth = max(-3.0 - y, 0.0)
@@ -95,6 +98,9 @@ def add_simple_members(masses: Array, weights: Array, trend: Array, target_days:
     _spread(masses, y, steady, 1, 0.5 * weights[STEADY])
     _spread(masses, y, steady, -1, 0.5 * weights[STEADY])
     _spread(masses, y, reach * (1.0 + 0.4 * depth), -1, weights[FALLING])
+    # A Pc that has fallen away can come back to near its peak, as when the next orbit fit undoes the last.
+    _spread(masses, min(trend[PEAK] + 0.25, 0.0), 0.4, 1, 0.5 * weights[REBOUND])
+    _spread(masses, min(trend[PEAK] + 0.25, 0.0), 1.2, -1, 0.5 * weights[REBOUND])
     # A rise is a share of the way to a ceiling, beyond which hardly any geometry can take Pc.
     ceiling = min(max(y + 1.0, -4.0), 0.0)
     low, scale = bin_of(y), reach * (0.3 + 0.2 * depth)
@@ -109,7 +115,7 @@ def add_simple_members(masses: Array, weights: Array, trend: Array, target_days:
 @kernel
 def least_persistence(trend: Array, target_days: float, p_further: float) -> float:
     """Close to the target, the last Pc stands if no CDM comes, whatever the archive taught about longer horizons."""
-    return (1.0 - p_further) * math.exp(-(((trend[NOW_DAYS] - target_days) / _SHORT_DAYS) ** 2))
+    return min(1.0 - p_further, MOST_PERSISTENCE) * math.exp(-(((trend[NOW_DAYS] - target_days) / _SHORT_DAYS) ** 2))
 
 
 @kernel
@@ -211,4 +217,4 @@ def pool(
     add_simple_members(masses, weights, trend, target_days)
     calibrate(masses, slope, intercept)
     least = least_persistence(trend, target_days, p_further) if weights[PERSISTENCE] else 0.0
-    return masses, least + (1.0 - least) * weights[PERSISTENCE]
+    return masses, least + (MOST_PERSISTENCE - least) * weights[PERSISTENCE]

@@ -12,7 +12,7 @@ from closecall.schemas.model.urgency import UrgencyParams
 from closecall.schemas.outputs import DISMISS, EXECUTE, MONITOR
 
 # Places in the vector of parameters, which is in the order of the schema's fields.
-DROP_FAR, DROP_NEAR, NO_DROP_HALF, CURRENT_FAR, CURRENT_WIDTH, MEDIAN, MEDIAN_WIDTH, TIME_HALF = range(4, 12)
+DROP_FAR, DROP_NEAR, SHORT_OF_RED, NO_DROP_HALF, CURRENT_FAR, MEDIAN, WIDTH, TIME_HALF = range(4, 12)
 DISMISS_DAYS, EDGES = range(12, 14)
 FAR_DAYS = 2.5  # before the commit point: beyond this the thresholds stop moving
 
@@ -40,15 +40,15 @@ def _logistic(value: float) -> float:
 
 @kernel
 def score(
-    vector: Array, p_drop: float, current_decades: float, median_decades: float, days_left: float
+    vector: Array, p_drop: float, p_red: float, current_decades: float, median_decades: float, days_left: float
 ) -> tuple[float, tuple[float, float, float, float], int]:
     """A Rating. Decades count from red, and days from the commit point. An unknown Pc is NaN."""
     days_left = max(days_left, 0.0)
-    stays, half = 1.0 - p_drop, vector[NO_DROP_HALF]
-    no_drop = stays * (1.0 - half) / (stays * (1.0 - half) + p_drop * half)
+    stays, half = p_red + vector[SHORT_OF_RED] * max(1.0 - p_drop - p_red, 0.0), vector[NO_DROP_HALF]
+    no_drop = stays * (1.0 - half) / (stays * (1.0 - half) + (1.0 - stays) * half)
     concern = vector[CURRENT_FAR] * min(days_left / FAR_DAYS, 1.0)
-    current = 0.0 if math.isnan(current_decades) else _logistic((current_decades - concern) / vector[CURRENT_WIDTH])
-    median = _logistic((median_decades - vector[MEDIAN]) / vector[MEDIAN_WIDTH])
+    current = 0.0 if math.isnan(current_decades) else _logistic((current_decades - concern) / vector[WIDTH])
+    median = _logistic((median_decades - vector[MEDIAN]) / vector[WIDTH])
     time = 1.0 / (1.0 + (days_left / vector[TIME_HALF]) ** 2)
     total = vector[0] * no_drop + vector[1] * current + vector[2] * median + vector[3] * time
     urgency = min(total / (vector[0] + vector[1] + vector[2] + vector[3]), 1.0)
@@ -68,6 +68,7 @@ class Urgency:
         scored = score(
             self._vector,
             prediction.p_drop,
+            prediction.p_red,
             math.nan if log10_pc is None else float(log10_pc - red),
             prediction.highest_median - red,
             float(days_to_tca - limits.commit_days),

@@ -19,7 +19,7 @@ MOST_CASES = 24_000  # shared among the archives
 MOST_SCORED = 12_000
 LEAST_EVENTS = 50
 # Messages that come without a covariance are better evidence of such messages than ones whose covariance is ignored.
-WITHHELD_WEIGHT = 0.3
+WITHHELD_WEIGHT = 0.2
 
 
 def fit_pool(archives: Sequence[Archive], model: ModelFile, limits: Limits, seed: int) -> Fitted[PoolParams]:

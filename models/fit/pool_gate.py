@@ -15,7 +15,17 @@ from closecall.models.distribution import EDGES, SIZE, STEP
 from closecall.models.fit.pool_cases import Case
 from closecall.models.jit import Array
 from closecall.models.observation import FLOOR
-from closecall.models.pool_kernels import GEOMETRY, HMM, LAST_PC, NOW_DAYS, PERSISTENCE, STEADY, VERTEX
+from closecall.models.pool_kernels import (
+    GEOMETRY,
+    HMM,
+    LAST_PC,
+    MOST_PERSISTENCE,
+    NOW_DAYS,
+    PERSISTENCE,
+    RISING,
+    STEADY,
+    VERTEX,
+)
 from closecall.schemas.model.pool import FEATURES, MEMBERS, Gate
 
 # Each level and its weight: those near the usual thresholds are seldom crossed, and matter most.
@@ -23,6 +33,8 @@ LEVELS = {FLOOR + STEP: 1, -23: 1, -16: 1, -12: 1, -10: 1, -8.5: 1, -7: 2, -6: 3
 NEARBY_DECADES = (-1.0, -0.3, 0.3)  # further levels, counted from the last Pc, which judge the shape around it
 PRIOR_WEIGHT = 8.0  # of the squared distance from the starting gate, against the summed score
 LEAST_VERTEX_WEIGHT = 0.03  # under this the vertex model is not worth its time, and is left out
+# These know nothing of how high an encounter's Pc can go. Beside geometry, they rank the coming red events worse.
+BLIND_MEMBERS = [VERTEX, STEADY, RISING]
 _TINY = 1e-7
 
 STARTING_GATE = Gate(
@@ -33,6 +45,7 @@ STARTING_GATE = Gate(
         "steady": {"horizon": -0.5, "height": 0.5, "steadiness": 0.5},
         "rising": {"constant": -1.0},
         "falling": {"constant": -0.5},
+        "rebound": {"constant": -1.5},
         "floor": {"constant": -1.0, "horizon": 0.5},
         "persistence": {"constant": -1.0, "no_further_cdm": 0.5, "horizon": -0.3},
     }
@@ -64,11 +77,13 @@ def table_of(cases: Sequence[Case], weights: Sequence[float], uses_geometry: boo
         least[row] = pool_kernels.least_persistence(trend, target_days, p_further)
         masses = np.zeros((PERSISTENCE, SIZE))
         from_geometry = geometry.distribution if geometry is not None and uses_geometry else None
-        for member, said in ((HMM, hmm.distribution), (GEOMETRY, from_geometry), (VERTEX, vertex)):
+        for member, said in ((HMM, hmm), (GEOMETRY, from_geometry), (VERTEX, vertex)):
             masses[member], absent[row, member] = (0.0, -np.inf) if said is None else (said, 0.0)
         for member in range(STEADY, PERSISTENCE):
             pool_kernels.add_simple_members(masses[member], alone[member], trend, target_days)
         above[row] = masses[:, ::-1].cumsum(axis=1)[:, SIZE - 2 - edges[row]]
+    if uses_geometry:
+        absent[:, BLIND_MEMBERS] = -np.inf
     level_weights = np.hstack([np.tile(list(LEVELS.values()), (len(cases), 1)), (last > -10.0) * np.ones(3)])
     scaled = level_weights * np.array(weights)[:, None]
     return Table(features, above, absent, least, last >= EDGES[edges], outcome >= EDGES[edges], scaled)
@@ -87,7 +102,7 @@ def loss(vector: Array, table: Table) -> tuple[float, Array]:
     mixed = (shares[:, None] @ table.above)[:, 0] * (1 - 2 * _TINY) + _TINY
     odds = np.log(mixed / (1 - mixed))
     moved = 1 / (1 + np.exp(-slope * odds - intercept))
-    stays = table.least + (1 - table.least) * logistic
+    stays = table.least + (MOST_PERSISTENCE - table.least) * logistic
     chance = moved + stays * (table.last_above - moved)
     right = np.where(table.happened, chance, 1 - chance) + _TINY
 
@@ -98,7 +113,7 @@ def loss(vector: Array, table: Table) -> tuple[float, Array]:
     by_score = np.hstack(
         [
             shares * (by_share - (shares * by_share).sum(axis=1, keepdims=True)),
-            by_stays * (1 - table.least) * logistic * (1 - logistic),
+            by_stays * (MOST_PERSISTENCE - table.least) * logistic * (1 - logistic),
         ]
     )
     gradient = np.append(by_score.T @ table.features, [(by_odds * odds).sum(), by_odds.sum()])
@@ -118,7 +133,8 @@ def _best(table: Table, centre: Array, start: Array) -> Array:
         away = vector - centre
         return (value + PRIOR_WEIGHT * away @ away) / total, (gradient + 2 * PRIOR_WEIGHT * away) / total
 
-    bounds = [(-20.0, 20.0)] * (len(centre) - 2) + [(0.5, 1.5), (-2.0, 2.0)]
+    # A slope above 1 would thin the far tails, where the next red event lies and the cases are too few to judge.
+    bounds = [(-20.0, 20.0)] * (len(centre) - 2) + [(0.5, 1.0), (-2.0, 2.0)]
     options = {"maxiter": 150, "maxcor": 30, "ftol": 1e-6}
     return np.asarray(minimize(penalised, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x)
 
@@ -135,7 +151,7 @@ def fit_gate(
         vector = _best(table, centre, vector)
 
     shares, logistic = _shares(vector, table)
-    stays = table.least + (1 - table.least) * logistic
+    stays = table.least + (MOST_PERSISTENCE - table.least) * logistic
     mean_weights = dict(zip(MEMBERS, np.hstack([shares * (1 - stays), stays]).mean(axis=0).tolist(), strict=True))
     rows = vector[:-2].reshape(len(MEMBERS), -1).round(4).tolist()
     gate = Gate(

@@ -9,40 +9,44 @@ from closecall.models.distribution import STEP
 from closecall.models.fit import urgency_cases
 from closecall.models.fit.result import Fitted
 from closecall.models.fit.risk import teaching
-from closecall.models.fit.urgency_cases import ABOVE, CURRENT, DAYS_LEFT, DROP_DECADES, LEAST, MEDIAN, MOST, RED
+from closecall.models.fit.urgency_cases import ABOVE, CURRENT, DAYS_LEFT, DROP_DECADES, LEAST, MEDIAN, MOST
 from closecall.models.forecaster import Forecaster
 from closecall.models.history import Archive
 from closecall.models.jit import Array, kernel
 from closecall.models.observation import Limits
+from closecall.models.outcomes import RED, colour_of
 from closecall.models.urgency import DROP_FAR, DROP_NEAR, EDGES, drop_decades, score, vector_of
 from closecall.schemas.model import ModelFile
 from closecall.schemas.model.urgency import UrgencyParams
+from closecall.schemas.outputs import MONITOR
 
-MISS_COST = 30.0  # needless pages that one missed red event is worth
+MISS_COST = 20.0  # needless pages that one missed red event is worth
 MOST_UPDATES = 30_000  # shared among the archives
 LEAST_REDS = 30
 WANTED_REDS = 80  # with fewer, an archive's thresholds are lowered
 MOST_LOWERED_DECADES = 2
-ROUNDS, CANDIDATES, ELITE = 16, 300, 20
+PLAIN_SHARE = 0.05  # of the cost of never paging: what it costs to be a level out in one plain case
+LEAST_BAND = 0.03  # of urgency, for each action
+ROUNDS, CANDIDATES, ELITE = 24, 250, 20
 
 # Each parameter's range, and whether it is sampled evenly in its logarithm.
 RANGES = {
-    "no_drop_weight": (0.2, 1.0, False),
+    "no_drop_weight": (0.3, 1.0, False),
     "current_weight": (0.05, 0.6, False),
     "median_weight": (0.05, 0.6, False),
-    "time_weight": (0.02, 0.3, False),
-    "drop_far_decades": (-3.0, 0.0, False),
-    "drop_near_decades": (-3.0, 0.0, False),
-    "no_drop_half": (0.01, 0.9, True),
+    "time_weight": (0.02, 0.4, False),
+    "drop_far_decades": (-2.5, -2.0, False),
+    "drop_near_decades": (-2.0, -1.5, False),
+    "short_of_red_share": (0.001, 1.0, True),
+    "no_drop_half": (0.005, 0.8, True),
     "current_far_decades": (-2.0, 0.0, False),
-    "current_width_decades": (0.1, 1.5, True),
-    "median_decades": (-2.0, 0.5, False),
-    "median_width_decades": (0.1, 1.5, True),
+    "median_decades": (-3.0, 0.5, False),
+    "width_decades": (0.25, 1.5, True),
     "time_half_days": (0.3, 4.0, True),
     "dismiss_days": (0.6, 1.4, False),
-    "monitor_from": (0.02, 0.4, False),
-    "prepare_from": (0.05, 0.7, False),
-    "plan_from": (0.1, 0.8, False),
+    "monitor_from": (0.05, 0.5, False),
+    "prepare_from": (0.15, 0.7, False),
+    "plan_from": (0.2, 0.8, False),
     "execute_from": (0.5, 1.0, False),
 }
 _LOGARITHMIC = np.array([logarithmic for _, _, logarithmic in RANGES.values()])
@@ -60,13 +64,16 @@ def fit_urgency(
         )
         return Fitted(model.urgency, False, f"{note}{left_out}.")
     costs, before = urgency_cases.costs_of(rows, miss_cost), vector_of(model.urgency)
-    best = tune(rows, costs, seed)
+    plain, faults = urgency_cases.plain_cases(Forecaster(model), limits)
+    fault_cost = PLAIN_SHARE * costs[:, MONITOR].sum()
+    best = tune(np.vstack([rows, plain]), np.vstack([costs, fault_cost * faults]), seed)
     params = UrgencyParams(**dict(zip(RANGES, best.round(4).tolist(), strict=True)))
     note = (
         f"Tuned on {events:,} events, {reds:,} of them red, with a miss worth {miss_cost:g} pages{lowered}{left_out}."
     )
     diagnostics = {
         "miss_cost": miss_cost,
+        "plain_cases_wrong": round(total_cost(best, plain, np.sign(faults))),
         "cost_per_event": round(total_cost(best, rows, costs) / events, 4),
         "cost_per_event_before": round(total_cost(before, rows, costs) / events, 4),
     }
@@ -96,7 +103,7 @@ def _gather(archives: Sequence[Archive], model: ModelFile, limits: Limits, seed:
     for archive in archives:
         for decades in range(MOST_LOWERED_DECADES + 1):
             own = _lowered(limits, decades)
-            if sum(urgency_cases.colour_of(archive, event, own) == RED for event in archive.events) >= WANTED_REDS:
+            if sum(colour_of(archive, event, own) == RED for event in archive.events) >= WANTED_REDS:
                 break
         found.append(urgency_cases.cases_of(archive, forecaster, own, MOST_UPDATES // len(archives), seed))
         if decades and found[-1].events:
@@ -111,7 +118,7 @@ def action_of(vector: Array, row: Array) -> int:
     index = min(max(int(place), 0), len(DROP_DECADES) - 2)
     share = min(max(place - index, 0.0), 1.0)
     p_drop = 1.0 - (1.0 - share) * row[ABOVE + index] - share * row[ABOVE + index + 1]
-    action = score(vector, p_drop, row[CURRENT], row[MEDIAN], row[DAYS_LEFT])[2]
+    action = score(vector, p_drop, row[-1], row[CURRENT], row[MEDIAN], row[DAYS_LEFT])[2]
     return min(max(action, int(row[LEAST])), int(row[MOST]))
 
 
@@ -127,7 +134,8 @@ def _vectors(points: Array) -> Array:
     """From the unit cube to parameters."""
     vectors = _ENDS[0] + points * (_ENDS[1] - _ENDS[0])
     vectors[:, _LOGARITHMIC] = np.exp(vectors[:, _LOGARITHMIC])
-    vectors[:, EDGES:] = np.maximum.accumulate(vectors[:, EDGES:], axis=1)
+    for edge in range(EDGES + 1, len(RANGES)):
+        vectors[:, edge] = np.maximum(vectors[:, edge], vectors[:, edge - 1] + LEAST_BAND)
     return np.asarray(vectors)
 
 

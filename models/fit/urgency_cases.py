@@ -11,14 +11,13 @@ from closecall.models.fit.risk import shuffled
 from closecall.models.forecaster import Forecaster
 from closecall.models.history import Archive, EventHistory
 from closecall.models.jit import Array
-from closecall.models.observation import Limits
-from closecall.models.outcomes import event_log10_pc, reaches
+from closecall.models.observation import DAY_S, FLOOR, Limits, Observation
+from closecall.models.outcomes import GREEN, RED, YELLOW, colour_of
 from closecall.models.pool_kernels import COUNT, LAST_PC
 from closecall.models.rules import apply_rules
-from closecall.schemas.outputs import DISMISS, EXECUTE
+from closecall.schemas.outputs import ACTIONS, DISMISS, EXECUTE, MONITOR, PLAN, PREPARE
 
-GREEN, YELLOW, RED = range(3)
-DROP_DECADES = STEP * np.arange(-16, 1)  # from red: the levels at which the chance of a drop-off is kept
+DROP_DECADES = STEP * np.arange(-12, 1)  # from red, and ending at it: the levels whose chances are kept
 CURRENT, MEDIAN, DAYS_LEFT, LEAST, MOST, COLOUR, WEIGHT, ABOVE = range(8)  # a row; ABOVE starts those levels
 
 # What a day of each action costs, from dismiss to execute, in needless pages.
@@ -32,6 +31,19 @@ RED_COSTS = {
     3.0: (100.0, 0.15, 0.0, 0.0, 0.0),
     4.0: (100.0, 0.05, 0.0, 0.0, 0.0),
 }
+# Plain cases that an archive may hold too few of: a steady Pc in decades from red, the days before the commit point
+# between which it is judged, and the least and most action that make sense.
+PLAIN_CASES = (
+    (0.5, (0.0, 0.2), (EXECUTE, EXECUTE)),
+    (1.5, (0.0, 0.5), (EXECUTE, EXECUTE)),
+    (0.1, (0.8, 5.0), (PREPARE, PLAN)),
+    (0.5, (0.0, 2.0), (PLAN, EXECUTE)),
+    (-0.2, (0.0, 1.5), (PREPARE, PLAN)),
+    (-1.5, (3.0, 5.0), (MONITOR, MONITOR)),
+    (-2.5, (0.0, 5.0), (MONITOR, MONITOR)),
+    (-4.0, (0.0, 5.0), (DISMISS, MONITOR)),
+    (-12.0, (0.0, 0.6), (DISMISS, DISMISS)),
+)
 QUIET_DECADES = -3.0  # from red: events that never rise to this are many and alike, so only a sample is run
 
 
@@ -39,14 +51,6 @@ class Cases(NamedTuple):
     rows: Array
     reds: int  # events, before any were passed over
     events: int
-
-
-def colour_of(archive: Archive, event: EventHistory, limits: Limits) -> int | None:
-    """None where the archive ends too early, or the event had no Pc by its commit point."""
-    final = event_log10_pc(event, limits.commit_days)
-    if final is None or not reaches(archive, event, limits.commit_days):
-        return None
-    return RED if final >= limits.log10_red else YELLOW if final >= limits.log10_yellow else GREEN
 
 
 def cases_of(archive: Archive, forecaster: Forecaster, limits: Limits, most_updates: int, seed: int) -> Cases:
@@ -91,6 +95,20 @@ def _rows(event: EventHistory, colour: int, forecaster: Forecaster, limits: Limi
             weight = min(stood_days, 1.0) / len(event.tracks)
             above = (p_at_least(said.distribution, level) for level in levels)
             yield [last - red, said.highest_median - red, days_left, *bounds, colour, weight, *above]
+
+
+def plain_cases(forecaster: Forecaster, limits: Limits) -> tuple[Array, Array]:
+    """The rows of PLAIN_CASES on an 8-hourly feed, and how many levels each action is out by."""
+    days = [limits.commit_days + 0.1 + update / 3 for update in range(14, -1, -1)]
+    rows, faults, actions = [], [], np.arange(len(ACTIONS))
+    for decades, (near_days, far_days), (least, most) in PLAIN_CASES:
+        log10_pc = min(max(limits.log10_red + decades, FLOOR), 0.0)
+        track = tuple(Observation(-day * DAY_S, day, False, log10_pc) for day in days)
+        for row in _rows(EventHistory("plain", None, None, 0.0, {"plain": track}), GREEN, forecaster, limits):
+            if near_days <= row[DAYS_LEFT] <= far_days:
+                rows.append(row)
+                faults.append(np.abs(actions - np.clip(actions, least, most)))
+    return np.array(rows), np.array(faults, dtype=float)
 
 
 def costs_of(rows: Array, miss_cost: float) -> Array:

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-Member = Literal["hmm", "geometry", "vertex", "steady", "rising", "falling", "floor", "persistence"]
+Member = Literal["hmm", "geometry", "vertex", "steady", "rising", "falling", "rebound", "floor", "persistence"]
 Feature = Literal[
     "constant",
     "no_further_cdm",
@@ -20,6 +20,8 @@ Feature = Literal[
     "below_peak",
     "level_by_horizon",
     "gap",
+    "elevation",
+    "elevation_by_gap",
 ]
 MEMBERS: tuple[Member, ...] = get_args(Member)
 FEATURES: tuple[Feature, ...] = get_args(Feature)

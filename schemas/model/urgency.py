@@ -20,11 +20,11 @@ class UrgencyParams(BaseModel):
     time_weight: Weight
     drop_far_decades: float = Field(ge=-10, le=0, description="Below this, far from the commit point, Pc has dropped.")
     drop_near_decades: float = Field(ge=-10, le=0, description="The same at the commit point.")
+    short_of_red_share: Weight = Field(description="How much an outcome between a drop-off and red counts as no drop.")
     no_drop_half: float = Field(gt=0, lt=1, description="The chance of no drop-off at which that part is one half.")
     current_far_decades: Decades = Field(description="The Pc of concern far from the commit point. At it, red is.")
-    current_width_decades: Width
     median_decades: Decades = Field(description="The highest forecast median at which that part is one half.")
-    median_width_decades: Width
+    width_decades: Width = Field(description="The scale of the logistic curves of the current Pc and the median.")
     time_half_days: Width = Field(description="Days before the commit point at which the time part is one half.")
     dismiss_days: float = Field(ge=0, le=30, description="Days before the commit point from which to allow dismiss.")
     monitor_from: Edge
@@ -50,15 +50,15 @@ class UrgencyParams(BaseModel):
             time_weight=0.1,
             drop_far_decades=-2.0,
             drop_near_decades=-2.0,
+            short_of_red_share=1.0,
             no_drop_half=0.5,
             current_far_decades=-0.523,
-            current_width_decades=0.5,
             median_decades=-0.5,
-            median_width_decades=0.5,
+            width_decades=0.5,
             time_half_days=2.0,
             dismiss_days=2.5,
             monitor_from=0.15,
             prepare_from=0.45,
             plan_from=0.6,
-            execute_from=0.8,
+            execute_from=0.7,
         )
