@@ -7,7 +7,7 @@ from urllib.parse import quote, urlencode
 
 from jinja2 import ChoiceLoader, PackageLoader
 
-from closecall.schemas.settings.board import BoardSettings
+from closecall.schemas.settings import Settings
 from closecall.stream.board.snapshot import Snapshot, ago, level_of
 from closecall.stream.engine.feed import ANY_CDM
 from closecall.stream.engine.wording import moment, span
@@ -56,15 +56,16 @@ def render(template: str, path: str, **values: Any) -> str:
     return _templates.get_template(f"board_{template}.html").render(_HELPERS | values, root=root)
 
 
-def render_live(template: str, path: str, snapshot: Snapshot, settings: BoardSettings, **values: Any) -> str:
+def render_live(template: str, path: str, snapshot: Snapshot, settings: Settings, **values: Any) -> str:
     """A page that shows the health of the data, and refreshes itself."""
     live = {
         "snapshot": snapshot,
         "status": snapshot.status,
-        "staleness": snapshot.staleness(settings.stale_s),
+        "staleness": snapshot.staleness(settings.board.stale_s),
         "now_s": snapshot.now_s(),
+        "polling_delay_s": 3600 * settings.polling_delay_hours,
         "read": time.strftime("%H:%M:%S UTC", time.gmtime(snapshot.read_s)),
-        "refresh_s": settings.refresh_s,
-        "stale_s": settings.stale_s,
+        "refresh_s": settings.board.refresh_s,
+        "stale_s": settings.board.stale_s,
     }
     return render(template, path, **live | values)

@@ -130,7 +130,7 @@ class Board:
             query = query._replace(offset=max(len(found) - 1, 0) // query.limit * query.limit)
         rows = found[query.offset : query.offset + query.limit]
         values = {"query": query, "rows": rows, "total": len(found), "page_rows": PAGE_ROWS}
-        return _html(render_live("list", "/", snapshot, self._settings.board, **values))
+        return _html(render_live("list", "/", snapshot, self._settings, **values))
 
     async def _read_event(self, event_id: str) -> EventState | None:
         event = await asyncio.to_thread(self._view.event, event_id)
@@ -162,7 +162,7 @@ class Board:
         except ClosecallError as error:
             outline, fault = self.snapshot.listing.find(event_id), f"The event's history cannot be read. {error}"
         values = {"event_id": event_id, "outline": outline, "drawing": drawing, "fault": fault, "agrees": agrees}
-        html = render_live("event", request.rel_url.raw_path, self.snapshot, self._settings.board, **values)
+        html = render_live("event", request.rel_url.raw_path, self.snapshot, self._settings, **values)
         return _html(html, 200 if outline else 503 if fault else 404)
 
     async def _status(self, request: web.Request) -> web.Response:
