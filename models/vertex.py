@@ -19,14 +19,14 @@ from closecall.models.vertex_posterior import (
     WEIGHT,
     gauss_rules,
     integrate,
-    summarise,
 )
+from closecall.models.vertex_summary import summarise
 from closecall.schemas.model.vertex import VertexParams
 
 VERTEX_FLOOR = -10.0
 
 # The state: the sums that the fit uses; the sums of floor values that count only if Pc rises again; then these.
-ABOVE, NOW, LAST, BEFORE_LAST, HIGHEST, HIGHEST_AT, STATE_SIZE = range(2 * SUMS, 2 * SUMS + 7)
+ABOVE, NOW, LAST, BEFORE_LAST, HIGHEST, STATE_SIZE = range(2 * SUMS, 2 * SUMS + 6)
 
 
 @kernel
@@ -50,9 +50,34 @@ def _update(old: Array, t: float, log10_pc: float) -> Array:
     for index, term in enumerate((1.0, t, t * t, t * t * t, t * t * t * t, y, t * y, t * t * y, y * y)):
         state[into + index] += term
     state[BEFORE_LAST], state[LAST] = state[LAST], y
-    if y > state[HIGHEST]:
-        state[HIGHEST], state[HIGHEST_AT] = y, t
+    state[HIGHEST] = max(state[HIGHEST], y)
     return state
+
+
+@kernel
+def passed_terms(state: Array) -> tuple[float, ...]:
+    """What calibrates the chance that the peak has passed: PASSED_TERMS after the parabola's own log odds."""
+    below = state[HIGHEST] - state[LAST]
+    return (
+        1.0,
+        1.0 if below == 0 else 0.0,
+        math.sqrt(min(below, 4.0)),
+        1.0 if state[LAST] == VERTEX_FLOOR else 0.0,
+        (min(state[LAST], -3.0) + 7) / 3,
+        math.log(min(max(state[NOW], 0.0), 10.0) + 0.25),
+        math.tanh(state[LAST] - state[BEFORE_LAST]),
+        math.log(min(state[ABOVE], 20.0) / 4),
+    )
+
+
+@kernel
+def _predict(state: Array, prior: Array, rules: Array, passed: Array) -> Array:
+    if len(passed) == 0:
+        return summarise(state, prior, rules, state[NOW], 1.0, 0.0, -math.inf)
+    shift = 0.0
+    for index, term in enumerate(passed_terms(state)):
+        shift += passed[1 + index] * term
+    return summarise(state, prior, rules, state[NOW], passed[0], shift, state[HIGHEST])
 
 
 @kernel
@@ -87,6 +112,7 @@ class VertexModel:
     def __init__(self, params: VertexParams) -> None:
         self._prior = prior_array(params)
         self._rules = gauss_rules()
+        self._passed = np.array(params.passed or (), dtype=np.float64)
 
     def start(self) -> Array:
         state = np.zeros(STATE_SIZE)
@@ -100,7 +126,7 @@ class VertexModel:
     def predict(self, state: Array, limits: Limits) -> PeakPrediction | None:
         if state[ABOVE] < 2:
             return None
-        found = summarise(state, self._prior, self._rules, state[NOW])
+        found = _predict(state, self._prior, self._rules, self._passed).tolist()
         return PeakPrediction(found[0], Points(*found[1:4]), Points(*found[4:]))
 
     def distribution(self, state: Array, limits: Limits) -> Array | None:

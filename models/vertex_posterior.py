@@ -109,7 +109,7 @@ def _fill_slice(
 
 
 @kernel
-def _time_masses(rows: Array) -> Array:
+def time_masses(rows: Array) -> Array:
     masses = np.zeros(TIME_NODES)
     for start in range(0, len(rows), SLICE):
         for row in range(SLICE):
@@ -125,7 +125,7 @@ def _cell_share(masses: Array, node: int, part: float) -> float:
 
 
 @kernel
-def _time_quantile(masses: Array, centre: float, width: float, probability: float) -> float:
+def time_quantile(masses: Array, centre: float, width: float, probability: float) -> float:
     node = 0
     while node < TIME_NODES - 1 and probability > masses[node]:
         probability -= masses[node]
@@ -134,6 +134,16 @@ def _time_quantile(masses: Array, centre: float, width: float, probability: floa
     for _ in range(3):
         part += share - _cell_share(masses, node, part)
     return centre + width * math.sinh(_STEP * (node + part) - _REACH)
+
+
+@kernel
+def time_chance(masses: Array, centre: float, width: float, days_to_tca: float) -> float:
+    """P(h <= days_to_tca)."""
+    place = min(max((math.asinh((days_to_tca - centre) / width) + _REACH) / _STEP, 0.0), TIME_NODES - 1e-9)
+    chance = masses[int(place)] * _cell_share(masses, int(place), place % 1)
+    for node in range(int(place)):
+        chance += masses[node]
+    return float(min(max(chance, 0.0), 1.0))
 
 
 @kernel
@@ -151,8 +161,8 @@ def _mean_square_error(rows: Array, sums: Array) -> float:
 
 
 @kernel
-def integrate(sums: Array, prior: Array, rules: Array) -> tuple[Array, float, float, float]:
-    """The mixture's rows, the centre and width of its grid in h, and the log evidence up to a constant of the prior.
+def integrate(sums: Array, prior: Array, rules: Array) -> tuple[Array, float, float]:
+    """The mixture's rows, and the centre and width of its grid in h.
 
     `prior` holds the three means, the three precisions, and the noise's shape and scale.
     """
@@ -163,8 +173,8 @@ def integrate(sums: Array, prior: Array, rules: Array) -> tuple[Array, float, fl
     start = len(rows) - SLICE
     for _ in range(5):  # pilots, until the grid fits the posterior
         _fill_slice(rows, start, sums, prior, rules, noise, centre, width)
-        masses = _time_masses(rows[start:])
-        low, high = _time_quantile(masses, centre, width, 0.25), _time_quantile(masses, centre, width, 0.75)
+        masses = time_masses(rows[start:])
+        low, high = time_quantile(masses, centre, width, 0.25), time_quantile(masses, centre, width, 0.75)
         better_noise = (prior[7] + _mean_square_error(rows[start:], sums) / 2) / shape
         settled = high - low > 0.6 * width and better_noise > 0.5 * noise
         centre, width, noise = (low + high) / 2, max((high - low) / 2, 1e-6), better_noise
@@ -190,57 +200,4 @@ def integrate(sums: Array, prior: Array, rules: Array) -> tuple[Array, float, fl
     for index in range(count):
         for row in range(index * SLICE, (index + 1) * SLICE):
             rows[row, WEIGHT] *= log_masses[index] / total
-    return rows[: count * SLICE], centre, width, best + math.log(total * step * width)
-
-
-@kernel
-def _height_quantile(rows: Array, probability: float, guess: float, spread: float) -> float:
-    """By secant steps, kept inside a bracket."""
-    low, high, last, last_miss = -1e3, 0.0, 0.0, 0.0
-    for attempt in range(30):
-        miss = -probability
-        for row in range(len(rows)):
-            miss += rows[row, 0] * normal_cdf((guess - rows[row, 1]) * rows[row, 2])
-        if abs(miss) < 1e-3:
-            break
-        low, high = (guess, high) if miss < 0 else (low, guess)
-        slope = (miss - last_miss) / (guess - last) if attempt else (0.4 if probability == 0.5 else 0.1) / spread
-        last, last_miss = guess, miss
-        guess -= min(max(miss / max(slope, 1e-9), -3 * spread), 3 * spread)
-        if not low < guess < high:
-            guess = (low + high) / 2
-    return guess
-
-
-@kernel
-def summarise(sums: Array, prior: Array, rules: Array, days_to_tca: float) -> tuple[float, ...]:
-    """P(h > days_to_tca), then the 5%, 50% and 95% points of h, then those of m."""
-    rows, centre, width, _ = integrate(sums, prior, rules)
-    masses = _time_masses(rows)
-    place = min(max((math.asinh((days_to_tca - centre) / width) + _REACH) / _STEP, 0.0), TIME_NODES - 1e-9)
-    p_passed = 1 - masses[int(place)] * _cell_share(masses, int(place), place % 1)
-    for node in range(int(place)):
-        p_passed -= masses[node]
-
-    heights = np.empty((len(rows), 3))
-    count, kept, mean, square = 0, 0.0, 0.0, 0.0
-    for row in range(len(rows)):
-        weight, height, sd = rows[row, WEIGHT], rows[row, HEIGHT], rows[row, HEIGHT_SD]
-        if weight > 5e-5:
-            heights[count, 0], heights[count, 1], heights[count, 2] = weight / rows[row, INSIDE], height, 1 / sd
-            count, kept = count + 1, kept + weight
-            mean, square = mean + weight * height, square + weight * (height**2 + sd**2)
-    mean /= kept
-    spread = math.sqrt(square / kept - mean**2)
-    for row in range(count):
-        heights[row, 0] /= kept
-    median = _height_quantile(heights[:count], 0.5, min(mean, -0.3 * spread), spread)
-    return (
-        min(max(p_passed, 0.0), 1.0),
-        _time_quantile(masses, centre, width, 0.05),
-        _time_quantile(masses, centre, width, 0.5),
-        _time_quantile(masses, centre, width, 0.95),
-        min(_height_quantile(heights[:count], 0.05, median - 1.4 * spread, spread), median),
-        median,
-        max(_height_quantile(heights[:count], 0.95, min(median + 1.7 * spread, 0.2 * median), spread), median),
-    )
+    return rows[: count * SLICE], centre, width

@@ -38,3 +38,6 @@ class ModelFile(BaseModel):
     pool: PoolParams = Field(default_factory=PoolParams.published)
     urgency: UrgencyParams = Field(default_factory=UrgencyParams.published)
     provenance: dict[str, Provenance] = Field(default_factory=dict)
+    fitted_events: tuple[tuple[int, ...], ...] = Field(
+        (), description="Hashes of some events of each archive fitted on, so that a backtest can recognise them."
+    )

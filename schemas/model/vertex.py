@@ -8,6 +8,18 @@ Mean = Annotated[float, Field(ge=-100, le=100)]
 Variance = Annotated[float, Field(ge=1e-4, le=1e4)]
 Positive = Annotated[float, Field(ge=1e-2, le=1e3)]
 
+PASSED_TERMS = (
+    "log_odds",
+    "constant",
+    "at_highest",
+    "below_highest",
+    "at_floor",
+    "level",
+    "log_days",
+    "change",
+    "count",
+)
+
 
 class VertexParams(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -16,6 +28,12 @@ class VertexParams(BaseModel):
     variances: tuple[Variance, Variance, Variance]
     noise_shape: Positive = Field(description="Of the inverse Gamma prior of the noise variance.")
     noise_scale: Positive
+    passed: tuple[Mean, ...] | None = Field(
+        None,
+        min_length=len(PASSED_TERMS),
+        max_length=len(PASSED_TERMS),
+        description="Log odds that no later Pc tops the highest so far. Null leaves the posterior as it is.",
+    )
 
     @classmethod
     def published(cls) -> Self:
