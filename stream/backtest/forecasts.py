@@ -37,9 +37,9 @@ class Forecasts(NamedTuple):
     low: Array
     median: Array
     high: Array
-    crps: Array
     p_high: Array
     p_red: Array
+    crps: Array
     mean_if_high: Array
 
 
@@ -59,9 +59,9 @@ def _summarise(masses: Array, actual: float, log10_high: float, log10_red: float
     row[1] = distribution.quantile(masses, 0.05)
     row[2] = distribution.quantile(masses, 0.5)
     row[3] = distribution.quantile(masses, 0.95)
-    row[4] = crps(masses, actual)
-    row[5] = distribution.p_at_least(masses, log10_high)
-    row[6] = distribution.p_at_least(masses, log10_red)
+    row[4] = distribution.p_at_least(masses, log10_high)
+    row[5] = distribution.p_at_least(masses, log10_red)
+    row[6] = crps(masses, actual)
     row[7] = moment / weight if weight > 0 else log10_high
     return row
 
@@ -69,7 +69,7 @@ def _summarise(masses: Array, actual: float, log10_high: float, log10_red: float
 def _certain(value: Array, truth: dict[str, Array]) -> Forecasts:
     """The forecast that names one value."""
     p_high, p_red = ((value >= truth[limit]).astype(float) for limit in ("log10_high", "log10_red"))
-    return Forecasts(value, value, value, value, np.abs(value - truth["actual"]), p_high, p_red, value)
+    return Forecasts(value, value, value, value, p_high, p_red, np.abs(value - truth["actual"]), value)
 
 
 def _base_rate(truth: dict[str, Array]) -> Forecasts:
@@ -86,9 +86,9 @@ def _base_rate(truth: dict[str, Array]) -> Forecasts:
         low,
         median,
         top,
-        distance - distance.mean() / 2,  # CRPS = E|X - y| - E|X - X'| / 2
         np.full(count, high.mean()),
         np.full(count, red.mean()),
+        distance - distance.mean() / 2,  # CRPS = E|X - y| - E|X - X'| / 2
         np.full(count, actual[high].mean() if high.any() else FLOOR),
     )
 
@@ -146,7 +146,10 @@ class ForecastScorer:
             thresholds = (limits.log10_high, limits.log10_red)
             self._truth.add(number, final.log10_pc, outlook.log10_pc, outlook.made_days, *thresholds)
             for name, masses in outlook.distributions.items():
-                self._models[name].add(number, self._count, *_summarise(masses, final.log10_pc, *thresholds).tolist())
+                row = _summarise(masses, final.log10_pc, *thresholds).tolist()
+                if name == POOL:
+                    row[: len(outlook.stated)] = outlook.stated
+                self._models[name].add(number, self._count, *row)
             self._count += 1
             if sigmas := outlook.sigmas:
                 guesses = (sigmas.forecast, sigmas.last_seen)

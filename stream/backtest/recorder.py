@@ -17,7 +17,7 @@ from closecall.models.online import ArrivalPrediction, PeakPrediction, Points
 from closecall.models.outcomes import colour_of, event_log10_pc, last_known, reaches
 from closecall.models.sigma_hmm import SigmaHmmModel
 from closecall.schemas.errors import ClosecallError
-from closecall.schemas.outputs import ACTIONS, Alert, Assessment, ObjectName
+from closecall.schemas.outputs import ACTIONS, Alert, Assessment, Forecast, ObjectName
 from closecall.schemas.settings.paging import SinkSettings
 from closecall.stream.backtest.records import (
     OURS,
@@ -28,6 +28,7 @@ from closecall.stream.backtest.records import (
     Outlook,
     Sigmas,
     Standing,
+    Stated,
     TrackRecord,
 )
 from closecall.stream.engine import Engine, EventState, Message, PairState, Tick, Track
@@ -67,6 +68,7 @@ class Recorder:
         engine, state = self._engine, PairState()
         alerts: list[Alert] = []
         said: dict[tuple[str, float], Assessment] = {}  # the last word on each update, by its track and time
+        forecasts: dict[str, Forecast] = {}  # by the message's digest
         stood: dict[float, PairState] = {}
         refused = 0
         for message in messages:
@@ -80,6 +82,7 @@ class Recorder:
                     alerts.append(output)
                 else:
                     said[message.track, state.events[output.event_id].tracks[message.track].update_s] = output
+                    forecasts[message.digest] = output.forecast
             for lead_days in self._leads_days:
                 if message.observation.days_to_tca >= lead_days:
                     stood[lead_days] = state
@@ -104,7 +107,10 @@ class Recorder:
             (first, second),
             limits,
             engine.policies.may_alert(event.objects),
-            {name: self._track(name, updates, said, wanted, limits) for name, updates in history.tracks.items()},
+            {
+                name: self._track(name, updates, said, forecasts, wanted, limits)
+                for name, updates in history.tracks.items()
+            },
             {lead_days: self._standing(then, lead_days) for lead_days, then in stood.items()},
             max((alert.level for alert in heard if alert.level), key=ACTIONS.index, default=None),
             [_days_to_tca(alert) for alert in heard if alert.kind != "lowered" and self._route.wakes(alert)],
@@ -127,6 +133,7 @@ class Recorder:
         name: str,
         updates: tuple[Observation, ...],
         said: dict[tuple[str, float], Assessment],
+        forecasts: dict[str, Forecast],
         stood: dict[float, PairState],
         limits: Limits,
     ) -> TrackRecord:
@@ -149,12 +156,15 @@ class Recorder:
                 continue
             if id(track) not in outlooks:
                 settled = before[bisect_left(updates, track.update_s, key=lambda update: update.time_s)]
-                outlooks[id(track)] = self._outlook(track, settled, last_known(updates, limits.commit_days), limits)
+                forecast, final = forecasts[track.messages[-1].digest], last_known(updates, limits.commit_days)
+                outlooks[id(track)] = self._outlook(track, forecast, settled, final, limits)
             if outlook := outlooks[id(track)]:
                 record.outlooks[lead_days] = outlook
         return record
 
-    def _outlook(self, track: Track, settled: States, final: Observation | None, limits: Limits) -> Outlook | None:
+    def _outlook(
+        self, track: Track, said: Forecast, settled: States, final: Observation | None, limits: Limits
+    ) -> Outlook | None:
         """`settled` is the published models' state before the track's last update. No Pc forecast sees `final`."""
         so_far, states, forecaster = track.updates, States(*track.current), self._engine.forecaster
         known = last_known(so_far, -inf)
@@ -173,4 +183,6 @@ class Recorder:
                 sizes = np.array([sigmas_of(known.encounter), sigmas_of(final.encounter)])
                 if forecast is not None and sizes.min() > 0:
                     sigmas = Sigmas(np.asarray(forecast), *sizes)
-        return Outlook(so_far[-1].days_to_tca, known.log10_pc, distributions, sigmas)
+        points = said.log10_pc
+        stated = Stated(points.mean, points.low, points.median, points.high, said.p_high, said.p_red)
+        return Outlook(so_far[-1].days_to_tca, known.log10_pc, stated, distributions, sigmas)

@@ -30,11 +30,23 @@ class Sigmas(NamedTuple):
     actual: Array
 
 
+class Stated(NamedTuple):
+    """The forecast in an assessment. It is finer than the pool's distribution on the grid."""
+
+    mean: float
+    low: float
+    median: float
+    high: float
+    p_high: float
+    p_red: float
+
+
 class Outlook(NamedTuple):
     """One track's forecasts of its final Pc, as they stood some days before TCA."""
 
     made_days: float
     log10_pc: float  # the last known
+    stated: Stated
     distributions: dict[str, Array]  # the pool's and each model's own
     sigmas: Sigmas | None = None
 
