@@ -41,15 +41,15 @@ def _read_file(path: Path) -> Table:
         raise ClosecallError(f"{path}: {error}") from None
 
 
-def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
+def sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in get_args(annotation):
-        yield from _sections(argument)
+        yield from sections_in(argument)
 
 
 def _known_keys(section: type[BaseModel]) -> set[str]:
-    inner = [found for field in section.model_fields.values() for found in _sections(field.annotation)]
+    inner = [found for field in section.model_fields.values() for found in sections_in(field.annotation)]
     return set(section.model_fields).union(*map(_known_keys, inner))
 
 
@@ -83,7 +83,7 @@ class _Environment(EnvSettingsSource):
 def _variable_names() -> list[str]:
     names = ["config"]
     for name, field in Settings.model_fields.items():
-        names += [name, *(f"{name}__{key}" for table in _sections(field.annotation) for key in table.model_fields)]
+        names += [name, *(f"{name}__{key}" for table in sections_in(field.annotation) for key in table.model_fields)]
     return names
 
 
@@ -147,7 +147,7 @@ def _suggestion(path: tuple[Any, ...]) -> str:
     sections: list[type[BaseModel]] = [Settings]
     for key in path[:-1]:
         fields = [section.model_fields[key] for section in sections if key in section.model_fields]
-        sections = [found for field in fields for found in _sections(field.annotation)] or sections
+        sections = [found for field in fields for found in sections_in(field.annotation)] or sections
     choices = sorted({name for section in sections for name in section.model_fields})
     key = str(path[-1]).lower()
     if key in _known_keys(Settings):
