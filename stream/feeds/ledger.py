@@ -3,6 +3,8 @@
 An entry is saved before its request is sent. So a crash can waste an allowance, but never spend one twice.
 """
 
+from typing import NamedTuple
+
 from msgspec import Struct, field
 
 HOUR_S = 3600.0
@@ -12,6 +14,13 @@ _KEPT_FOR_FULL_POLLS = 50  # of the hour's requests
 MARGIN_S = 10.0  # a request reaches the provider a little after it is entered, and not always by the same delay
 EVENT_WINDOW_S = 1200.0  # TCAs this close are one event
 _FIRST_HOLD_S, _LONGEST_HOLD_S = 120.0, HOUR_S
+
+
+class Watched(NamedTuple):
+    """An event at plan or above."""
+
+    pair: tuple[str, str]
+    tca_s: float
 
 
 class EventPoll(Struct, frozen=True):

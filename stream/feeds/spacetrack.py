@@ -13,7 +13,6 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
-from typing import NamedTuple
 
 from msgspec import Struct, field
 
@@ -21,7 +20,7 @@ from closecall.schemas.errors import ClosecallError
 from closecall.schemas.readers import read_message
 from closecall.schemas.settings import Settings
 from closecall.stream.feeds.cursor import Cursor, Row, id_of
-from closecall.stream.feeds.ledger import EVENT_WINDOW_S, HOUR_S, EventPoll, Ledger
+from closecall.stream.feeds.ledger import EVENT_WINDOW_S, HOUR_S, EventPoll, Ledger, Watched
 from closecall.stream.feeds.runner import Outlet, Turn
 from closecall.stream.feeds.spacetrack_client import LoginFailed, Provider, ProviderError, Refused, Unreached
 from closecall.stream.feeds.store import Store, Versioned, state_folder
@@ -35,13 +34,6 @@ _OBJECT_PREDICATES = {
 _IDLE_S = 60.0
 _RECENT_CONTACT_S = 600.0
 _PAST_TCA_S = 86400.0  # a poll leaves out events that ended longer ago
-
-
-class Watched(NamedTuple):
-    """An event at plan or above."""
-
-    pair: tuple[str, str]
-    tca_s: float
 
 
 class Poll(Struct, frozen=True):

@@ -9,8 +9,9 @@ import pytest
 
 from closecall.schemas.errors import ClosecallError
 from closecall.schemas.settings import load_settings
+from closecall.stream.feeds.ledger import Watched
 from closecall.stream.feeds.runner import Outlet
-from closecall.stream.feeds.spacetrack import SpaceTrackFeed, Watched, spacetrack_store
+from closecall.stream.feeds.spacetrack import SpaceTrackFeed, spacetrack_store
 from closecall.stream.feeds.store import Store
 from tests.feeds.spacetrack_stand_in import FAILURES, HOUR_S, IDENTITY, PASSWORD, SpaceTrack
 
