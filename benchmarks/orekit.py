@@ -1,15 +1,12 @@
 """Orekit as a peer, timed by orekit/Timing.java. Every time is thread CPU time in microseconds, once warm."""
 
-import hashlib
-import os
-import shutil
 import subprocess
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 from closecall.models.jit import Array
 from closecall.schemas.errors import ClosecallError
+from deploy.local.maven import jars
 
 FOLDER = Path(__file__).with_name("orekit")
 
@@ -29,30 +26,9 @@ def each_pc_us(planes: Array) -> list[float]:
 
 
 def _run(arguments: list[str], rows: Sequence[Sequence[float]] = ()) -> list[float]:
-    command = ["java", "-cp", f"{_jars()}/*", str(FOLDER / "Timing.java"), *arguments]
+    command = ["java", "-cp", f"{jars(FOLDER / 'pom.xml', 'Orekit')}/*", str(FOLDER / "Timing.java"), *arguments]
     lines = "".join(" ".join(map(repr, row)) + "\n" for row in rows)
     result = subprocess.run(command, input=lines, capture_output=True, text=True, timeout=900)
     if result.returncode:
         raise ClosecallError(f"Orekit did not run: {result.stderr[-600:]}")
     return [float(line) for line in result.stdout.split()]
-
-
-def _jars() -> Path:
-    """The folder of Orekit's jars, fetched on first use."""
-    pom = FOLDER / "pom.xml"
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "closecall"
-    folder = cache / f"orekit-{hashlib.sha256(pom.read_bytes()).hexdigest()[:12]}"
-    if not shutil.which("javac") or not (folder.is_dir() or shutil.which("mvn")):
-        raise ClosecallError(
-            "timing Orekit needs a JDK, 17 or later, and Maven: apt install default-jdk-headless maven"
-        )
-    if not folder.is_dir():
-        cache.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=cache) as scratch:
-            shutil.copy(pom, scratch)
-            maven = ["mvn", "-q", "-B", "dependency:copy-dependencies", "-DoutputDirectory=jars"]
-            result = subprocess.run(maven, cwd=scratch, capture_output=True, text=True)
-            if result.returncode:
-                raise ClosecallError(f"Maven could not fetch Orekit: {result.stdout[-600:]}")
-            Path(scratch, "jars").rename(folder)
-    return folder

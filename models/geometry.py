@@ -55,7 +55,7 @@ class GeometryModel:
         objects, miss = (params.primary, params.secondary), params.miss
         self._processes = Processes.of(params)
         self._tracking = np.array([(body.tracking_count, body.tracking_days) for body in objects])
-        self._miss = np.array([*miss.refit, *miss.drift])
+        self._miss = np.array([*miss.refit, *miss.drift, miss.tail])
         self._params = params
         self._points = scenario_points(params, scenarios)
         self._few = scenario_points(params, MEDIAN_SCENARIOS)

@@ -6,6 +6,7 @@ from functools import cache
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
 from closecall.models.jit import Array
 from closecall.schemas.model.geometry import GeometryParams, MissParams
@@ -14,7 +15,7 @@ from closecall.schemas.model.geometry import GeometryParams, MissParams
 WAIT = 0  # 2 uniforms: for each object, the time from its last new orbit to the forecast's time
 VOLATILITY = 2  # 2 log volatilities about the trend's: minor axis, major axis
 JITTER = 4  # the factor on the variance of the refit and the drift
-STEP = 5  # 2 normals
+STEP = 5  # 2 numbers from the step's own distribution, standardised
 AIMED_STEP = 7  # 2 normals
 NOISE = 9  # for each object, the scatter of its 6 changes
 COLUMNS = 21
@@ -27,41 +28,55 @@ def _normal_scores(count: int) -> Array:
     return scores / math.sqrt(np.mean(scores**2))
 
 
-def _ranks(values: Array) -> Array:
-    return np.argsort(np.argsort(values, axis=0, kind="stable"), axis=0, kind="stable").astype(np.float64)
+def _ranks(values: Array) -> NDArray[np.intp]:
+    return np.argsort(np.argsort(values, kind="stable"), kind="stable")
+
+
+def _halton(count: int, base: int) -> Array:
+    powers = base ** np.arange(12)
+    return np.asarray((np.arange(1, count + 1)[:, None] // powers % base / (base * powers)).sum(axis=1))
 
 
 @cache
-def _latin_hypercube(count: int, columns: int) -> Array:
-    """Normal scores in every column, reordered until each is nearly uncorrelated with the few before it."""
+def _normals(count: int) -> Array:
+    """A Latin hypercube of normal scores, with two more columns for the factors that each object's scatter shares.
+
+    Each column is reordered until it is nearly uncorrelated with those before it.
+    """
     generator = random.Random(count)  # unlike numpy's, this stream is promised never to change
     scores = _normal_scores(count)
-    points = np.empty((count, columns))
-    for column in range(columns):
+    normals = np.empty((count, COLUMNS + 2))
+    for column in range(COLUMNS + 2):
         values = np.array([generator.random() for _ in range(count)])
-        earlier = points[:, : min(column, count // 2)]
+        earlier = normals[:, : min(column, count // 2)]
         for _ in range(4):
-            values = scores[_ranks(values).astype(np.intp)]
+            values = scores[_ranks(values)]
             values = np.round(values - earlier @ np.linalg.lstsq(earlier, values)[0], 9)
-        points[:, column] = scores[_ranks(values).astype(np.intp)]
-    return points
+        normals[:, column] = scores[_ranks(values)]
+    return normals
 
 
 def miss_points(miss: MissParams, count: int) -> Array:
     """The columns from VOLATILITY to JITTER."""
-    minor, other, jitter = _latin_hypercube(count, COLUMNS + 2)[:, VOLATILITY:STEP].T
-    major = miss.coupling * minor + math.sqrt(1.0 - miss.coupling**2) * other
+    minor, major, jitter = _normals(count)[:, VOLATILITY:STEP].T
     return np.column_stack([miss.spread[0] * minor, miss.spread[1] * major, np.exp(2.0 * miss.jitter_spread * jitter)])
 
 
 def scenario_points(params: GeometryParams, count: int) -> Array:
-    normals = _latin_hypercube(count, COLUMNS + 2)
-    points = normals[:, :COLUMNS].copy()
+    points = _normals(count).copy()
+    points[:, WAIT] = (_ranks(points[:, WAIT]) + 0.5) / count
+    # The highest Pc depends most on the secondary's next orbit, so its wait and its sigmas are spread evenly together.
+    tracked = np.arange(count) % IDLE_EVERY != 0
+    scores = _normal_scores(int(tracked.sum()))
+    points[tracked, WAIT + 1] = (np.arange(len(scores)) + 0.5) / len(scores)
+    for column, base in ((NOISE + 7, 2), (COLUMNS + 1, 3), (NOISE + 6, 5)):
+        points[tracked, column] = scores[_ranks(_halton(len(scores), base))]
+
     points[:, VOLATILITY:STEP] = miss_points(params.miss, count)
+    if tail := params.miss.tail:  # the same directions and ranks of length, under Student's t
+        squares = tail * (points[:, STEP:AIMED_STEP] ** 2).sum(axis=1, keepdims=True) + 1e-12
+        points[:, STEP:AIMED_STEP] *= np.sqrt(np.expm1(squares) / squares)
     for index, body in enumerate((params.primary, params.secondary)):
         noise = points[:, NOISE + 6 * index : NOISE + 6 * index + 6]
-        noise[:] = np.exp(body.noise_tail * normals[:, COLUMNS + index, None]) * (noise @ np.transpose(body.noise))
-    tracked = np.arange(count) % IDLE_EVERY != 0
-    points[:, WAIT] = (_ranks(points[:, WAIT]) + 0.5) / count
-    points[tracked, WAIT + 1] = (_ranks(points[tracked, WAIT + 1]) + 0.5) / tracked.sum()
-    return points
+        noise[:] = np.exp(body.noise_tail * points[:, COLUMNS + index, None]) * (noise @ np.transpose(body.noise))
+    return np.ascontiguousarray(points[:, :COLUMNS])

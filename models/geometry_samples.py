@@ -38,7 +38,7 @@ RENEWED, BODY_SIZE, SCENARIO_WEIGHT = 6, 7, 14
 # A sample's columns.
 VALUE, WEIGHT, BLUR, MISS_M = 0, 1, 2, 3
 # The miss's parameters, as one array.
-REFIT, DRIFT = 0, 2
+REFIT, DRIFT, TAIL = 0, 2, 4
 
 BLUR_SHARE = 0.15
 
@@ -108,13 +108,25 @@ def step_covariance(
 
 
 @kernel
+def log_step_density(square: float, tail: float) -> float:
+    """Of a standardised step of this squared length, less log 2 pi: Student's t, or the normal at a `tail` of 0."""
+    return -(0.5 / tail + 1.0) * math.log1p(tail * square) if tail > 0.0 else -0.5 * square
+
+
+@kernel
 def _aim(
-    b00: float, b01: float, b10: float, b11: float, x: float, y: float
+    b00: float, b01: float, b10: float, b11: float, x: float, y: float, tail: float
 ) -> tuple[float, float, float, float, float]:
-    """A standard normal z, given that (x, y) + B z was seen at 0 with unit noise: mean, and the precision's root."""
-    p00, p01, p11 = 1.0 + b00 * b00 + b10 * b10, b00 * b01 + b10 * b11, 1.0 + b01 * b01 + b11 * b11
-    determinant = p00 + p11 - 1.0 + (b00 * b11 - b01 * b10) ** 2
+    """A standardised step z, given that (x, y) + B z was seen at 0 with unit noise: mean, and the precision's root.
+
+    Student's t is taken as a normal, of the variance that so long a step would suggest.
+    """
+    p00, p01, p11 = b00 * b00 + b10 * b10, b00 * b01 + b10 * b11, b01 * b01 + b11 * b11
     g0, g1 = b00 * x + b10 * y, b01 * x + b11 * y
+    trace, area = p00 + p11, (b00 * b11 - b01 * b10) ** 2
+    distance = (x * x + y * y + (b10 * x - b00 * y) ** 2 + (b11 * x - b01 * y) ** 2) / (1.0 + trace + area)
+    prior = (1.0 + 2.0 * tail) / (1.0 + tail * max(distance, 2.0))
+    p00, p11, determinant = p00 + prior, p11 + prior, prior * (prior + trace) + area
     root = math.sqrt(p00)
     mean0, mean1 = (p01 * g1 - p11 * g0) / determinant, (p01 * g0 - p00 * g1) / determinant
     return mean0, mean1, root, p01 / root, math.sqrt(determinant) / root
@@ -159,7 +171,9 @@ def samples_at(state: Array, days: float, trend: Array, scenarios: Array, miss: 
         reach = 1.2 if row % 2 else 2.5  # the narrow aim finds the highest Pc, and the wide one the thresholds under it
         to_u = 1.0 / (reach * math.sqrt(sigma_u * sigma_u + 0.25 * hbr * hbr))
         to_v = 1.0 / (reach * math.sqrt(sigma_v * sigma_v + 0.25 * hbr * hbr))
-        mean0, mean1, r00, r01, r11 = _aim(a00 * to_u, a01 * to_u, a10 * to_v, a11 * to_v, u * to_u, v * to_v)
+        mean0, mean1, r00, r01, r11 = _aim(
+            a00 * to_u, a01 * to_u, a10 * to_v, a11 * to_v, u * to_u, v * to_v, miss[TAIL]
+        )
         top = math.log(0.5 * hbr * hbr * reach * reach * to_u * to_v) / LN_10  # about the Pc of a miss of 0
 
         for draw in range(4):
@@ -168,7 +182,7 @@ def samples_at(state: Array, days: float, trend: Array, scenarios: Array, miss: 
             if draw >= 2:
                 z0, z1 = mean0 + (z0 - r01 * z1 / r11) / r00, mean1 + z1 / r11
             e0, e1 = r00 * (z0 - mean0) + r01 * (z1 - mean1), r11 * (z1 - mean1)
-            odds = r00 * r11 * math.exp(0.5 * (z0 * z0 + z1 * z1 - e0 * e0 - e1 * e1))
+            odds = r00 * r11 * math.exp(-0.5 * (e0 * e0 + e1 * e1) - log_step_density(z0 * z0 + z1 * z1, miss[TAIL]))
             x, y = abs(u + a00 * z0 + a01 * z1), abs(v + a10 * z0 + a11 * z1)
             value = 2.0 * FLOOR
             if (max(x - hbr, 0.0) / sigma_u) ** 2 + (max(y - hbr, 0.0) / sigma_v) ** 2 < 170.0:  # else under 1e-36

@@ -33,7 +33,7 @@ LN_10 = math.log(10.0)
 # An old orbit propagated again, with new space weather, changes by less than these: along T, then along R and N.
 ALONG_JUMP, ACROSS_JUMP = 0.3, 0.01
 LAG_DAYS = 0.15  # half a screening cycle
-FIT_SPAN_DAYS = 0.5  # an orbit is this much older, in effect, than its last observation
+FIT_SPAN_DAYS = 1.25  # an orbit is this much older, in effect, than the message that brings it
 MOST_CHANGE = 4.0
 MEAN_LOG_NORMAL = -0.6352  # E log|Z|
 
@@ -154,7 +154,8 @@ def advance(before: Array, encounter: Packed, days_to_tca: float, log10_pc: floa
         for body in range(2):
             _record_orbit(before, state, body)
     else:
-        stale_days = min(state[CONDITIONS + 3], 3.0) if state[CONDITIONS + 3] > 0.0 else 0.0
+        # Providers give the near end of a window that holds the last observation.
+        stale_days = min(1.5 * state[CONDITIONS + 3], 4.0) if state[CONDITIONS + 3] > 0.0 else 0.0
         state[OBJECTS + ORBIT_DAYS] = days_to_tca + LAG_DAYS
         state[OBJECTS + OBJECT_SIZE + ORBIT_DAYS] = days_to_tca + LAG_DAYS + stale_days
         state[OBJECTS + OBJECT_SIZE + WATCHED_DAYS] = stale_days

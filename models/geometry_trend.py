@@ -16,7 +16,7 @@ INPUT_COUNT = len(INPUTS)
 # A trend is the six rates of each object, the log volatility along the major and the minor axis, and then the factor
 # on the scatter of each rate's change.
 MAJOR, MINOR, SCATTERS, TREND_SIZE = 12, 13, 14, 26
-MOST_EXPONENT = 3.0
+MOST_EXPONENT = 4.0
 MOST_LOG_SCATTER = 1.5
 SATURATION = 1.5  # in log age. Only the along-track error keeps shrinking: the others come down to the fit's own.
 REFIT_SCATTER = 0.15  # in log age. A new orbit differs from the last even if it is hardly younger.

@@ -10,7 +10,7 @@ from closecall.models.encounter import MISS
 from closecall.models.fit.geometry_pairs import Index, Pairs
 from closecall.models.fit.geometry_process import Inputs, evaluate, fit_process
 from closecall.models.geometry_points import miss_points
-from closecall.models.geometry_samples import BODY_SIZE, RENEWED, step_covariance
+from closecall.models.geometry_samples import BODY_SIZE, RENEWED, TAIL, log_step_density, step_covariance
 from closecall.models.geometry_track import (
     MEAN_LOG_NORMAL,
     OBJECT_SIZE,
@@ -29,9 +29,9 @@ POINTS = 32
 LEAST_STEP = 0.02  # in sigmas. A smaller step hardly changes Pc, so the fit gains nothing by resolving it.
 WILD_SHARE, WILD_STEP = 0.005, 30.0  # manoeuvres, and orbits of the wrong object
 LOG_STEP_VARIANCE = 2.0  # of the log size of one step: pi^2 / 8 from the normal, the rest from its volatility
-# The mean, the minor offset, the coupling, then the logs of: prior weight, spreads, refits, drifts and jitter spread.
-START = np.array([0.0, 0.0, 0.5, *np.log([3.0, 0.5, 0.5, 0.3, 0.3, 0.1, 0.05, 0.7])])
-BOUNDS = [(-2.0, 2.0), (-2.0, 2.0), (0.0, 0.99), (-2.0, 6.0), *[(-5.0, 0.7)] * 7]
+# The mean, the minor offset, the tail, then the logs of: prior weight, spreads, refits, drifts and jitter spread.
+START = np.array([0.0, 0.0, 0.2, *np.log([3.0, 0.5, 0.5, 0.3, 0.3, 0.1, 0.05, 0.7])])
+BOUNDS = [(-2.0, 2.0), (-2.0, 2.0), (0.0, 0.5), (-2.0, 6.0), *[(-5.0, 0.7)] * 7]
 
 
 class Steps(NamedTuple):
@@ -55,9 +55,8 @@ def _log_densities(
             )
             xx, yy = xx + LEAST_STEP**2, yy + LEAST_STEP**2
             determinant = xx * yy - xy * xy
-            total += math.exp(-0.5 * (yy * x * x - 2.0 * xy * x * y + xx * y * y) / determinant) / math.sqrt(
-                determinant
-            )
+            square = (yy * x * x - 2.0 * xy * x * y + xx * y * y) / determinant
+            total += math.exp(log_step_density(square, miss[TAIL])) / math.sqrt(determinant)
         wild = (1.0 + (x * x + y * y) / WILD_STEP**2) ** -1.5 / WILD_STEP**2
         densities[pair] = math.log((1.0 - WILD_SHARE) * total / len(points) + WILD_SHARE * wild)
     return densities
@@ -77,7 +76,7 @@ def fit_miss(pairs: Pairs, inputs: Inputs) -> MissParams:
         return MissParams(
             volatility=process.model_copy(update={"mean": float(values[0])}),
             minor_offset=values[1],
-            coupling=values[2],
+            tail=values[2],
             prior_weight=weight,
             spread=(spreads[0], spreads[1]),
             refit=(spreads[2], spreads[3]),
@@ -91,7 +90,7 @@ def fit_miss(pairs: Pairs, inputs: Inputs) -> MissParams:
         volatilities = np.exp((prior + history[..., 1]) / (miss.prior_weight + history[..., 0]))
         points = miss_points(miss, POINTS)
         points[:, :2] = np.exp(points[:, :2])
-        densities = _log_densities(*seen, volatilities, np.array([*miss.refit, *miss.drift]), points)
+        densities = _log_densities(*seen, volatilities, np.array([*miss.refit, *miss.drift, miss.tail]), points)
         return float((0.5 * ((values - START) ** 2).sum() - weights @ densities) / weights.sum())
 
     return params_of(minimize(cost, START, bounds=BOUNDS, options={"maxiter": 20, "ftol": 1e-5}).x)

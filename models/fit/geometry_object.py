@@ -103,14 +103,18 @@ def _rounded(values: Array) -> tuple[float, ...]:
 
 
 def _fit_tracking(pairs: Pairs, own: Array, renewed: Array) -> tuple[float, float]:
-    """The Gamma prior under which each track's past best predicts whether a new orbit comes."""
-    gaps_days = pairs.states[pairs.earlier, SEEN] - pairs.states[pairs.later, SEEN]
+    """The Gamma prior under which each track's past best predicts whether a new orbit comes, and when the last does."""
+    seen_days, everything = pairs.states[:, SEEN], np.arange(len(own))
+    brought = np.maximum.accumulate(np.where(np.diff(own[:, ORBITS], prepend=0.0) > 0, everything, 0))[pairs.later]
+    # Counting back from the later update: no orbit came within the first time, and if any did, one within the second.
+    quiet_days = seen_days[np.where(renewed, brought, pairs.earlier)] - seen_days[pairs.later]
+    within_days = np.maximum(seen_days[brought - 1] - seen_days[pairs.later], quiet_days + 1e-3)
     orbits, watched_days = own[pairs.earlier, ORBITS], own[pairs.earlier, WATCHED_DAYS]
 
     def cost(logs: Array) -> float:
         count, days = np.exp(logs)
-        log_idle = -(count + orbits) * np.log1p(gaps_days / (days + watched_days))
-        return float(0.125 * logs @ logs - pairs.weights @ np.where(renewed, np.log(-np.expm1(log_idle)), log_idle))
+        quiet, within = -(count + orbits) * np.log1p(np.array([quiet_days, within_days]) / (days + watched_days))
+        return float(0.125 * logs @ logs - pairs.weights @ (quiet + renewed * np.log(-np.expm1(within - quiet))))
 
     count, days = _rounded(np.exp(minimize(cost, np.zeros(2), bounds=[(-4.0, 6.0)] * 2).x))
     return count, days

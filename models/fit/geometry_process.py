@@ -16,7 +16,8 @@ from closecall.schemas.model.geometry import Process
 
 INDUCING = 16
 LENGTH_PRIOR = (np.log(5.0), 1.0)  # of a log length, in standard deviations of its input
-SIZE_PRIOR = (np.log(0.25), 1.0)  # of the log standard deviation of f, and of a track's offset
+SIGNAL_PRIOR = (np.log(0.1), 0.5)  # of the log standard deviation of f: it takes much evidence to leave the physics
+OFFSET_PRIOR = (np.log(0.3), 1.0)  # of that of a track's offset
 MEAN_DEVIATION = 0.5  # of the mean about its physical value
 NUGGET = 1e-6
 
@@ -71,7 +72,7 @@ def fit_process(inputs: Inputs, tracks: Index, states: Index, values: Array, pre
     gaps, own_gaps = (points[:, None] - inducing) ** 2, (inducing[:, None] - inducing) ** 2
     starts = np.flatnonzero(np.diff(tracks[seen], prepend=-1))
     track_weights, track_sums = np.add.reduceat(weights, starts), np.add.reduceat(sums, starts)
-    prior_means, prior_deviations = np.transpose([LENGTH_PRIOR] * points.shape[1] + [SIZE_PRIOR] * 2)
+    prior_means, prior_deviations = np.transpose([LENGTH_PRIOR] * points.shape[1] + [SIGNAL_PRIOR, OFFSET_PRIOR])
 
     def solve(logs: Array) -> tuple[float, Array]:
         """Minus the log posterior of the hyperparameters; the weights, then the mean's shift."""

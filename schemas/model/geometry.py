@@ -6,8 +6,9 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 INPUTS = ("orbit_age", "altitude", "sedr", "f10", "ap", "sigma_t", "sigma_r", "sigma_n", "correlation_tr")
 CHANGES = ("sigma_t", "sigma_r", "sigma_n", "correlation_tr", "correlation_tn", "correlation_rn")
-# Sigmas shrink as powers of the orbit's age. Drag tilts the along-track error by 4/3 over the angle since travelled.
-PHYSICAL_MEANS = (1.5, 0.5, 0.0, 4.0 / 3.0, 0.0, 0.0)
+# Sigmas go as powers of the orbit's age: these give t^1.5 along the track and t^0.5 radially, 4 days before TCA.
+# The fourth is the 4/3 of geometry_trend.tilt.
+PHYSICAL_MEANS = (2.0, 0.65, 0.0, 4.0 / 3.0, 0.0, 0.0)
 
 Small = Annotated[float, Field(ge=-5, le=5)]
 Moderate = Annotated[float, Field(ge=-1e3, le=1e3)]
@@ -65,7 +66,7 @@ class MissParams(_Frozen):
     minor_offset: Small = Field(0.0, description="Added to that along the minor axis.")
     prior_weight: Positive = Field(1e6, description="Of those two against the track's own steps.")
     spread: tuple[Spread, Spread] = Field((0.0, 0.0), description="Of the log volatility: minor, major.")
-    coupling: float = Field(0.0, ge=-1, le=1, description="The correlation of the two log volatilities.")
+    tail: float = Field(0.0, ge=0, le=0.5, description="A step is Student's t of 1 / tail degrees of freedom.")
     refit: tuple[Spread, Spread] = Field((0.0, 0.0), description="Step of a new orbit, in sigmas: T, then R and N.")
     drift: tuple[Spread, Spread] = Field((0.0, 0.0), description="Step without one, in sigmas: T, then R and N.")
     jitter_spread: Spread = Field(0.0, description="Of the log of the factor on those two steps.")
