@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -88,3 +89,14 @@ def dump_model(model: ModelFile) -> str:
         return "{\n" + ",\n".join(lines) + f"\n{'  ' * depth}}}"
 
     return text(content, 0) + "\n"
+
+
+def save_model(model: ModelFile, path: Path) -> None:
+    """Whole or not at all, so that a worker that starts meanwhile reads the old model or the new one."""
+    path = path.resolve()
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        draft.write_text(dump_model(model), encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
