@@ -95,6 +95,20 @@ def _pack_shape(c: Array, packed: Packed, at: int) -> float:
 
 
 @kernel
+def ellipse_of(xx: float, xy: float, yy: float, hbr_m: float) -> tuple[float, float, float, float]:
+    """The minor and major sigma, raised to the least allowed, and the cosine and sine of the minor axis from x."""
+    smaller, larger, cosine, sine = principal_axes(xx, xy, yy)
+    least_m = LEAST_SIGMA_IN_HBR * hbr_m
+    return max(math.sqrt(max(smaller, 0.0)), least_m), max(math.sqrt(max(larger, 0.0)), least_m), cosine, sine
+
+
+@kernel
+def plane_log_pc(miss_x_m: float, miss_y_m: float, xx: float, xy: float, yy: float, hbr_m: float) -> float:
+    minor_m, major_m, cosine, sine = ellipse_of(xx, xy, yy, hbr_m)
+    return log_pc(cosine * miss_x_m + sine * miss_y_m, cosine * miss_y_m - sine * miss_x_m, minor_m, major_m, hbr_m)
+
+
+@kernel
 def solve_encounter(inputs: Array, packed: Packed) -> tuple[float, float, bool, bool, float]:
     """Fill `packed`, and compute Pc in full precision.
 
@@ -129,13 +143,11 @@ def solve_encounter(inputs: Array, packed: Packed) -> tuple[float, float, bool, 
     if not math.isfinite(xx + xy + yy + miss_x + miss_y):
         return math.nan, math.nan, False, False, least_minor
 
-    smaller, larger, cosine, sine = principal_axes(xx, xy, yy)
-    least = (LEAST_SIGMA_IN_HBR * hbr) ** 2
-    sigma_u, sigma_v = math.sqrt(max(smaller, least)), math.sqrt(max(larger, least))
+    sigma_u, sigma_v, cosine, sine = ellipse_of(xx, xy, yy, hbr)
     miss_u, miss_v = cosine * miss_x + sine * miss_y, cosine * miss_y - sine * miss_x
     value = log_pc(miss_u, miss_v, sigma_u, sigma_v, hbr)
     highest, scale = max_log_pc(miss_u, miss_v, sigma_u, sigma_v, hbr)
-    return value, max(highest, value), scale < 1.0, smaller < least, least_minor
+    return value, max(highest, value), scale < 1.0, sigma_u <= LEAST_SIGMA_IN_HBR * hbr, least_minor
 
 
 @kernel
@@ -147,14 +159,13 @@ def factor_of(shape: Array) -> tuple[float, float, float, float, float, float]:
     return sigma_t, free_r, free_n / math.cosh(shape[5]), rt, nt, nr
 
 
-def plane_covariance(values: Array) -> Array:
-    """The combined 2x2 covariance of an unpacked encounter."""
-    total = np.zeros((2, 2))
-    for body in range(2):
-        t, r, n, rt, nt, nr = factor_of(values[SHAPES + 6 * body :])
-        columns = values[AXES:CONDITIONS].reshape(2, 2, 3)[body] @ np.array([[rt, r, 0.0], [t, 0.0, 0.0], [nt, nr, n]])
-        total += columns @ columns.T
-    return total
+def plane_columns(values: Array, body: int, stretch: Array | None = None) -> Array:
+    """A 2x3 factor of one object's covariance in the plane. With `stretch`, one for each row of factors on R, T, N."""
+    t, r, n, rt, nt, nr = factor_of(values[SHAPES + 6 * body :])
+    axes = values[AXES:CONDITIONS].reshape(2, 2, 3)[body]
+    return np.asarray(
+        (axes if stretch is None else axes * stretch[:, None]) @ [[rt, r, 0.0], [t, 0.0, 0.0], [nt, nr, n]]
+    )
 
 
 def unpack(encounter: bytes) -> Array:
@@ -163,12 +174,11 @@ def unpack(encounter: bytes) -> Array:
 
 def plane_of(encounter: bytes) -> Plane:
     values = unpack(encounter)
-    (xx, xy), (_, yy) = plane_covariance(values).tolist()
-    smaller, larger, cosine, sine = principal_axes(xx, xy, yy)
+    columns = np.hstack([plane_columns(values, 0), plane_columns(values, 1)])
+    (xx, xy), (_, yy) = (columns @ columns.T).tolist()
     miss_x_m, miss_y_m, hbr_m = values[:SHAPES].tolist()
-    least = (LEAST_SIGMA_IN_HBR * hbr_m) ** 2
-    sigmas = math.sqrt(max(smaller, least)), math.sqrt(max(larger, least))
-    return Plane(miss_x_m, miss_y_m, *sigmas, math.remainder(math.atan2(sine, cosine), math.pi), hbr_m)
+    minor_m, major_m, cosine, sine = ellipse_of(xx, xy, yy, hbr_m)
+    return Plane(miss_x_m, miss_y_m, minor_m, major_m, math.remainder(math.atan2(sine, cosine), math.pi), hbr_m)
 
 
 def sigmas_of(encounter: bytes) -> Array:

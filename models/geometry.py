@@ -60,10 +60,13 @@ class GeometryModel:
         self._points = scenario_points(params, scenarios)
         self._few = scenario_points(params, MEDIAN_SCENARIOS)
 
-    def start(self) -> Array:
+    @staticmethod
+    def start() -> Array:
         return np.zeros(STATE_SIZE)
 
-    def update(self, state: Array, observation: Observation) -> Array:
+    @staticmethod
+    def update(state: Array, observation: Observation) -> Array:
+        """A state does not depend on the parameters."""
         days, log10_pc = float(observation.days_to_tca), observation.log10_pc
         state = state.copy()  # a read-only array is another type to numba, and would be compiled for again
         if observation.encounter is not None and log10_pc is not None:
@@ -104,23 +107,10 @@ class GeometryModel:
         """The 5%, 50% and 95% points of the miss distance in m, one row for each time."""
         if not state[USABLE]:
             return None
-        cone = [
-            np.quantile(samples[:, MISS_M], LEVELS, weights=samples[:, WEIGHT], method="inverted_cdf")
-            for samples in self._samples(state, days)
-        ]
-        return np.reshape(cone, (-1, len(LEVELS)))
-
-    def _samples(self, state: Array, days: Array) -> list[Array]:
-        state, points = state.copy(), scenario_points(self._params, PLOT_SCENARIOS)
+        state, points, cone = state.copy(), scenario_points(self._params, PLOT_SCENARIOS), []
         trend = trend_of(state, *self._processes)
-        return [
-            samples_at(
-                state,
-                day,
-                trend,
-                scenarios_at(state, day, trend, self._tracking, points),
-                self._miss,
-                points,
-            )
-            for day in map(float, days)
-        ]
+        for day in map(float, days):
+            scenarios = scenarios_at(state, day, trend, self._tracking, points)
+            samples = samples_at(state, day, trend, scenarios, self._miss, points)
+            cone.append(np.quantile(samples[:, MISS_M], LEVELS, weights=samples[:, WEIGHT], method="inverted_cdf"))
+        return np.reshape(cone, (-1, len(LEVELS)))

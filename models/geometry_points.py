@@ -56,6 +56,11 @@ def _normals(count: int) -> Array:
     return normals
 
 
+def uniform_points(count: int) -> Array:
+    """A Latin hypercube in the unit cube."""
+    return np.column_stack([(_ranks(column) + 0.5) / count for column in _normals(count).T])
+
+
 def miss_points(miss: MissParams, count: int) -> Array:
     """The columns from VOLATILITY to JITTER."""
     minor, major, jitter = _normals(count)[:, VOLATILITY:STEP].T
@@ -64,7 +69,7 @@ def miss_points(miss: MissParams, count: int) -> Array:
 
 def scenario_points(params: GeometryParams, count: int) -> Array:
     points = _normals(count).copy()
-    points[:, WAIT] = (_ranks(points[:, WAIT]) + 0.5) / count
+    points[:, WAIT] = uniform_points(count)[:, WAIT]
     # The highest Pc depends most on the secondary's next orbit, so its wait and its sigmas are spread evenly together.
     tracked = np.arange(count) % IDLE_EVERY != 0
     scores = _normal_scores(int(tracked.sum()))

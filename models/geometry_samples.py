@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from closecall.models import distribution
-from closecall.models.encounter import CONDITIONS, HBR, LEAST_SIGMA_IN_HBR, SHAPES, factor_of
+from closecall.models.encounter import CONDITIONS, HBR, SHAPES, ellipse_of, factor_of
 from closecall.models.geometry_points import (
     AIMED_STEP,
     IDLE_EVERY,
@@ -31,7 +31,7 @@ from closecall.models.geometry_track import (
 from closecall.models.geometry_trend import MAJOR, MINOR, REFIT_SCATTER, SCATTERS, saturated, tilt
 from closecall.models.jit import Array, kernel
 from closecall.models.observation import FLOOR
-from closecall.models.pc import log_pc, principal_axes
+from closecall.models.pc import log_pc
 
 # A scenario is, for each object, D's diagonal, V's three entries and whether it has a new orbit; then its weight.
 RENEWED, BODY_SIZE, SCENARIO_WEIGHT = 6, 7, 14
@@ -141,7 +141,6 @@ def samples_at(state: Array, days: float, trend: Array, scenarios: Array, miss: 
     """
     rows, _, _ = principal_columns(state)
     hbr = state[HBR]
-    least = (LEAST_SIGMA_IN_HBR * hbr) ** 2
     gap_days = max(state[SEEN] - days, 0.0)
     samples = np.empty((4 * len(points), 4))
     for row in range(len(points)):
@@ -161,8 +160,7 @@ def samples_at(state: Array, days: float, trend: Array, scenarios: Array, miss: 
             xx, xy, yy = xx + x * x, xy + x * y, yy + y * y
 
         # From here on, in the later covariance's own axes. The miss there is (u, v) + A z.
-        smaller, larger, cosine, sine = principal_axes(xx, xy, yy)
-        sigma_u, sigma_v = math.sqrt(max(smaller, least)), math.sqrt(max(larger, least))
+        sigma_u, sigma_v, cosine, sine = ellipse_of(xx, xy, yy, hbr)
         u, v = cosine * rows[6, 0] + sine * rows[6, 1], cosine * rows[6, 1] - sine * rows[6, 0]
         along = math.sqrt(step_yy)
         lean = step_xy / along if along > 0.0 else 0.0

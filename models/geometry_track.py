@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from closecall.models.encounter import AXES, CONDITIONS, HBR, LEAST_SIGMA_IN_HBR, MISS, SHAPES, SIZE, Packed, factor_of
+from closecall.models.encounter import AXES, CONDITIONS, HBR, MISS, SHAPES, SIZE, Packed, factor_of, plane_log_pc
 from closecall.models.jit import Array, kernel
 from closecall.models.observation import FLOOR
-from closecall.models.pc import log_pc, principal_axes
+from closecall.models.pc import principal_axes
 
 # The state is the last encounter, then:
 SEEN = SIZE  # that encounter's days to TCA
@@ -126,14 +126,14 @@ def _record_orbit(before: Array, state: Array, body: int) -> None:
 def _match_radius(state: Array, log10_pc: float) -> None:
     """Where the Pc acted on is the provider's, take the radius that reproduces it: Pc goes as its square."""
     rows, _, _ = principal_columns(state)
-    minor = major = (LEAST_SIGMA_IN_HBR * state[HBR]) ** 2
+    minor = major = 0.0
     for row in range(6):
         minor += rows[row, 0] * rows[row, 0]
         major += rows[row, 1] * rows[row, 1]
     hbr = state[HBR]
     for _attempt in range(5):
         state[HBR] = hbr
-        computed = max(log_pc(rows[6, 0], rows[6, 1], math.sqrt(minor), math.sqrt(major), hbr) / LN_10, FLOOR)
+        computed = max(plane_log_pc(rows[6, 0], rows[6, 1], minor, 0.0, major, hbr) / LN_10, FLOOR)
         excess = log10_pc - computed
         if abs(excess) < 0.01 or log10_pc <= FLOOR:  # providers write 0 for any small Pc, which tells of no radius
             break

@@ -6,7 +6,7 @@ import numpy as np
 
 from closecall.models.fit.geometry_miss import fit_miss
 from closecall.models.fit.geometry_object import fit_object
-from closecall.models.fit.geometry_pairs import pairs_of, tracks_with_geometry
+from closecall.models.fit.geometry_pairs import pairs_of, shortage, tracks_with_geometry
 from closecall.models.fit.geometry_process import prepare_inputs
 from closecall.models.fit.result import Fitted
 from closecall.models.geometry_trend import inputs_of
@@ -15,22 +15,17 @@ from closecall.models.observation import Limits
 from closecall.schemas.model import ModelFile
 from closecall.schemas.model.geometry import GeometryParams
 
-LEAST_TRACKS, LEAST_STEPS = 30, 150
 MOST_TRACKS, MOST_PAIRS = 1000, 12_000
 
 
 def fit_geometry(archives: Sequence[Archive], model: ModelFile, limits: Limits, seed: int) -> Fitted[GeometryParams]:
     """The result holds for any `limits`."""
     rng = np.random.default_rng(seed)
-    tracks = tracks_with_geometry(archives)
-    tracks = [tracks[index] for index in np.sort(rng.permutation(len(tracks))[:MOST_TRACKS])]
-    pairs = pairs_of(tracks, MOST_PAIRS, rng) if len(tracks) >= LEAST_TRACKS else None
-    if pairs is None or pairs.weights.sum() < LEAST_STEPS:
-        note = (
-            f"{len(tracks)} tracks have a covariance in two or more updates; "
-            f"a fit needs {LEAST_TRACKS}, with {LEAST_STEPS} steps between updates in all."
-        )
-        return Fitted(model.geometry, False, note)
+    found = tracks_with_geometry(archives, MOST_TRACKS, rng)
+    if why := shortage(found):
+        return Fitted(model.geometry, False, why)
+    tracks = found.updates
+    pairs = pairs_of(tracks, MOST_PAIRS, rng)
     inputs = [prepare_inputs(np.array([inputs_of(state, body) for state in pairs.states])) for body in range(2)]
     params = GeometryParams(
         primary=fit_object(pairs, inputs[0], 0),

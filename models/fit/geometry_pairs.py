@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closecall.models.geometry import GeometryModel
-from closecall.models.history import Archive
+from closecall.models.history import Archive, EventHistory
 from closecall.models.jit import Array
 from closecall.models.observation import Observation
-from closecall.schemas.model.geometry import GeometryParams
 
 Index = NDArray[np.intp]
-LEAST_GAP_DAYS = 0.1
+LEAST_GAP_DAYS = 0.04  # messages closer than an hour are one update
+LEAST_TRACKS, LEAST_STEPS = 30, 150
 MOST_UPDATES = 40  # of one track: its last ones
 
 
@@ -26,19 +26,35 @@ class Pairs(NamedTuple):
     weights: Array  # those of a track sum to its steps, as its pairs hold no more information than that
 
 
-def tracks_with_geometry(archives: Sequence[Archive]) -> list[list[Observation]]:
-    """For each track that has two or more, the updates with an encounter and a Pc, up to TCA."""
-    tracks = (
-        [update for update in updates if update.encounter and update.log10_pc is not None and update.days_to_tca >= 0]
-        for archive in archives
-        for event in archive.events
-        for updates in event.tracks.values()
+class Tracks(NamedTuple):
+    events: list[EventHistory]
+    updates: list[list[Observation]]
+
+
+def tracks_with_geometry(archives: Sequence[Archive], most: int, rng: np.random.Generator) -> Tracks:
+    """A sample of the tracks that have two or more updates with an encounter and a Pc before TCA, and just those."""
+    found = []
+    for event in (event for archive in archives for event in archive.events):
+        for updates in event.tracks.values():
+            kept = [u for u in updates if u.encounter and u.log10_pc is not None and u.days_to_tca >= 0.0]
+            if len(kept) > 1 and kept[0].days_to_tca - kept[-1].days_to_tca >= LEAST_GAP_DAYS:
+                found.append((event, kept[-MOST_UPDATES:]))
+    chosen = [found[index] for index in np.sort(rng.permutation(len(found))[:most])]
+    return Tracks([event for event, _ in chosen], [updates for _, updates in chosen])
+
+
+def shortage(tracks: Tracks) -> str | None:
+    """Why these are too few to fit on, if they are."""
+    steps = sum(len(updates) - 1 for updates in tracks.updates)
+    if len(tracks.updates) >= LEAST_TRACKS and steps >= LEAST_STEPS:
+        return None
+    return (
+        f"It needs {LEAST_TRACKS} tracks with {LEAST_STEPS} steps from one covariance to the next, "
+        f"and has {len(tracks.updates)} with {steps}."
     )
-    return [updates[-MOST_UPDATES:] for updates in tracks if len(updates) > 1]
 
 
 def pairs_of(tracks: Sequence[Sequence[Observation]], most_pairs: int, rng: np.random.Generator) -> Pairs:
-    model = GeometryModel(GeometryParams.published())  # a state does not depend on the parameters
     states: list[Array] = []
     earlier, later, weights = [], [], []
     for updates in tracks:
@@ -48,7 +64,7 @@ def pairs_of(tracks: Sequence[Sequence[Observation]], most_pairs: int, rng: np.r
         earlier.append(len(states) + first[apart])
         later.append(len(states) + second[apart])
         weights.append(np.full(apart.sum(), 2.0 / len(updates)))
-        states += list(accumulate(updates, model.update, initial=model.start()))[1:]
+        states += list(accumulate(updates, GeometryModel.update, initial=GeometryModel.start()))[1:]
     count = sum(map(len, weights))
     kept = np.sort(rng.permutation(count)[:most_pairs])
     return Pairs(
