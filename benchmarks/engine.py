@@ -3,7 +3,7 @@
 from collections import defaultdict
 from datetime import timedelta
 from pathlib import Path
-from time import perf_counter
+from time import thread_time
 
 from benchmarks.figure import Figure
 from benchmarks.orekit import parse_and_pc_us
@@ -30,10 +30,10 @@ def _step(engine: Engine, states: dict[str, PairState], kvn: bytes) -> tuple[str
 
 
 def _stream_us(engine: Engine, texts: list[bytes], states: dict[str, PairState]) -> float:
-    start_s = perf_counter()
+    start_s = thread_time()
     for text in texts:
         pair, states[pair] = _step(engine, states, text)
-    return (perf_counter() - start_s) / len(texts) * 1e6
+    return (thread_time() - start_s) / len(texts) * 1e6
 
 
 def _beside_orekit(engine: Engine, data: Path) -> list[Figure]:

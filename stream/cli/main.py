@@ -1,5 +1,7 @@
 """`closecall`: finds each command in the module of its name, and turns expected faults into one line."""
 
+import atexit
+import gc
 from importlib import import_module
 from typing import Any
 
@@ -49,3 +51,6 @@ class Commands(click.Group):
 @click.version_option(package_name="closecall")
 def main() -> None:
     """Follow satellite conjunctions: how urgent, where Pc is heading, and when the next CDM comes."""
+    # Left alone, the collector takes as long over numba's start as all the rest does, and as long again at exit.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)

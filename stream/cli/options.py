@@ -25,7 +25,7 @@ _GROUPS: dict[str, list[tuple[str, str, dict[str, Any]]]] = {
         (
             "--decimal-mark",
             "reading.decimal_mark",
-            {"type": click.Choice(["point", "comma"]), "help": "Settles 1,234."},
+            {"type": click.Choice(["point", "comma", "both"]), "help": "Settles 1,234."},
         ),
         ("--encoding", "reading.encoding", {"metavar": "NAME", "help": "Code page of text that is not Unicode."}),
     ],
