@@ -1,6 +1,7 @@
-"""Faults that waiting may mend: each is counted, logged once, and shown by /readyz until it ends."""
+"""Faults that waiting may mend: each is counted, logged once a minute, and shown by /readyz until it ends."""
 
 import logging
+import time
 
 from prometheus_client import Counter
 
@@ -8,12 +9,14 @@ from closecall.stream.service.runtime import Service
 
 log = logging.getLogger(__name__)
 
+REMIND_S = 60.0
+
 
 class Faults:
     def __init__(self, service: Service, stall_s: float) -> None:
         self._health, self._stall_s = service.health, stall_s
         self._count = Counter("closecall_faults", "Attempts that failed.", ["part"], registry=service.registry)
-        self._failing: set[str] = set()
+        self._failing: dict[str, float] = {}  # and when to say so again
 
     def watch(self, part: str) -> None:
         self._health.expect(part, self._stall_s)
@@ -21,12 +24,13 @@ class Faults:
 
     def failed(self, part: str, cause: object) -> None:
         self._count.labels(part).inc()
-        self._failing.add(part)
-        if self._health.fault(part, str(cause)):
+        self._health.fault(part, str(cause))
+        if time.monotonic() >= self._failing.get(part, 0.0):
+            self._failing[part] = time.monotonic() + REMIND_S
             log.warning("failing, and trying again", extra={"part": part, "cause": str(cause)})
 
     def progress(self, part: str) -> None:
         self._health.progress(part)
         if part in self._failing:
-            self._failing.discard(part)
+            del self._failing[part]
             log.info("working again", extra={"part": part})

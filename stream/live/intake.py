@@ -66,7 +66,7 @@ def read_batch(batch: Batch, engine: Engine) -> Intake:
                 _read(record, source, received_s, engine, intake)
             except ValidationError as error:
                 fault = error.errors()[0]
-                cause = f"not a valid {error.title}: {' '.join(map(str, fault['loc']))} {fault['msg']}"
+                cause = ": ".join([f"not a valid {error.title}", *map(str, fault["loc"]), fault["msg"]])
                 intake.rejections.append(reject(source, cause, record.value))
             except Exception as error:
                 intake.rejections.append(reject(source, cause_of(error), record.value))

@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 from typing import Any
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer
-from kafka.errors import KafkaError, NoError, TopicAlreadyExistsError, for_code
+from kafka.errors import KafkaConnectionError, KafkaError, NodeNotReadyError, NoError, TopicAlreadyExistsError, for_code
 
 from closecall.schemas.errors import ClosecallError
 from closecall.schemas.settings.kafka import LIVE_PREFIX, KafkaSettings
@@ -23,6 +23,11 @@ OUTPUTS = (ASSESSMENTS, URGENCY, WINDOW, REJECTED)
 RELAY = "relay"  # holds no records: the relay's cursor is committed as an offset on it
 
 DAY_MS = 86_400_000
+
+_CONNECTIONS = logging.getLogger("kafka.net.manager")  # read by _LastFailure, and shown to nobody
+_CONNECTIONS.setLevel(logging.WARNING)
+_CONNECTIONS.propagate = False
+_CONNECTIONS.addHandler(logging.NullHandler())
 
 
 def own_prefix(settings: KafkaSettings) -> None:
@@ -53,7 +58,8 @@ def kafka_errors(settings: KafkaSettings, doing: str) -> Iterator[None]:
     try:
         yield
     except KafkaError as error:
-        raise ClosecallError(f"Kafka at {settings.bootstrap_servers}: cannot {doing}: {error}"[:400]) from None
+        cause = "no broker answers" if isinstance(error, KafkaConnectionError | NodeNotReadyError) else error
+        raise ClosecallError(f"Kafka at {settings.bootstrap_servers}: cannot {doing}: {cause}"[:400]) from None
 
 
 class _LastFailure(logging.Handler):
@@ -71,10 +77,8 @@ class _LastFailure(logging.Handler):
 def _connect(client: Any, settings: KafkaSettings, *arguments: str, **options: Any) -> Any:
     options = client_options(settings) | {"reconnect_backoff_max_ms": 1000} | options
     timeout_ms = int(settings.connect_timeout_s * 1000)
-    logger, failure = logging.getLogger("kafka.net.manager"), _LastFailure()
-    logger.setLevel(logging.WARNING)
-    logger.propagate = False
-    logger.addHandler(failure)
+    failure = _LastFailure()
+    _CONNECTIONS.addHandler(failure)
     try:
         return client(*arguments, bootstrap_timeout_ms=timeout_ms, **options)
     except (KafkaError, OSError):
@@ -85,7 +89,7 @@ def _connect(client: Any, settings: KafkaSettings, *arguments: str, **options: A
             f"Kafka at {settings.bootstrap_servers}: cannot connect with {settings.security_protocol}: {cause}"[:400]
         ) from None
     finally:
-        logger.removeHandler(failure)
+        _CONNECTIONS.removeHandler(failure)
 
 
 def connect_admin(settings: KafkaSettings, **options: Any) -> KafkaAdminClient:

@@ -24,7 +24,7 @@ class Keys:
         self._pair = f"{prefix}pair:"
 
     def pair(self, pair: str) -> str:
-        """A hash: each of the pair's events by its id, and under "" the version of them all."""
+        """A hash: the pair's events (fields.py), and under "" the version of them all."""
         return self._pair + pair
 
 
@@ -37,6 +37,7 @@ class Head(NamedTuple):
     offsets: dict[int, int]  # of each partition's next record
     clocks_s: dict[int, float]  # how far in time each partition has been read
     newest_cdm_s: float | None  # when the last accepted CDM reached Kafka
+    behind_s: float  # how long the oldest unread input may have waited
     outbox_records: int
     feed: bytes  # the encoded FeedState, or nothing
 
@@ -51,6 +52,7 @@ def parse_head(fields: dict[bytes, bytes]) -> Head:
         {int(name[7:]): int(value or 0) for name, value in fields.items() if name.startswith(b"offset:")},
         {int(name[6:]): float(value) for name, value in fields.items() if name.startswith(b"clock:")},
         float(fields[b"newest_cdm"]) if b"newest_cdm" in fields else None,
+        float(fields.get(b"behind", 0)),
         int(fields.get(b"outbox_records", 0)),
         fields.get(b"feed", b""),
     )

@@ -16,7 +16,7 @@ MOST_SIGNALS = 2000  # in one commit
 _DECODER = msgspec.json.Decoder(tuple[float, str | None])  # the time, and a heartbeat's JSON or nothing for a CDM
 
 
-def _thinned(times_s: list[float], span_s: float) -> list[float]:
+def thinned(times_s: list[float], span_s: float) -> list[float]:
     """Fewer times, with the same first, last and gaps of `span_s` or more."""
     kept: list[float] = []
     for time_s in sorted(times_s):
@@ -28,7 +28,7 @@ def _thinned(times_s: list[float], span_s: float) -> list[float]:
 
 def add_signals(change: Change, keys: Keys, intake: Intake, settings: Settings) -> None:
     span_s = min(settings.feed_silence_hours or 1.0, 1.0) * HOUR_S / 2
-    signals: list[tuple[float, str | None]] = [(time_s, None) for time_s in _thinned(intake.cdm_times_s, span_s)]
+    signals: list[tuple[float, str | None]] = [(time_s, None) for time_s in thinned(intake.cdm_times_s, span_s)]
     signals += [(time_s, heartbeat.model_dump_json()) for time_s, heartbeat in intake.heartbeats]
     words: list[Word] = []
     for signal in signals:

@@ -2,13 +2,14 @@
 
 from collections import OrderedDict
 from collections.abc import Collection, Mapping
+from itertools import chain
 from typing import NamedTuple
 
 import msgspec
 
 from closecall.schemas.errors import ClosecallError
 from closecall.stream.engine import Engine, PairState, pair_state
-from closecall.stream.engine.codec import FORMAT_VERSION, decode_event, encode_event
+from closecall.stream.live.fields import changed_fields, event_id_in, read_event, spare_fields
 from closecall.stream.live.layout import Incompatible
 from closecall.stream.live.redis import script
 from closecall.stream.live.store import Change, Store, Word
@@ -37,7 +38,7 @@ class PairTable:
         if names := list(rows):
             keys = [self._keys.pair(pair) for pair in names]
             for index, fields in self._load(keys, [row.version for row in rows.values()]):
-                rows[names[index]] = _decode(dict(zip(fields[::2], fields[1::2], strict=True)))
+                rows[names[index]] = _decode(fields)
         return rows
 
     def save(self, change: Change, before: Mapping[str, Row], after: Mapping[str, PairState], version: str) -> None:
@@ -52,27 +53,34 @@ class PairTable:
             if _unchanged(row, state):
                 continue
             known = row.state.events
+            if row.damaged:  # write the pair anew
+                change.write("DEL", key)
+                closed += [event_id for event_id, _ in row.damaged]
             fields: list[Word] = ["", version]
+            spare: list[Word] = []
             for event_id, event in state.events.items():
-                if known.get(event_id) is not event:
-                    fields += event_id, encode_event(event)
+                old = None if row.damaged else known.get(event_id)
+                if old is not event:
+                    fields += chain.from_iterable(changed_fields(event, old))
+                    spare += spare_fields(old, event) if old else ()
                     if event.clock_s < event.tca_s:
                         outlines += event_id, _ENCODER.encode(self._engine.outline(event))
                     else:
                         closed.append(event_id)
-            gone = [*known.keys() - state.events.keys(), *(id_ for id_, _ in row.damaged if id_ not in state.events)]
-            closed += gone
+            for event_id in known.keys() - state.events.keys():
+                spare += spare_fields(known[event_id], None)
+                closed.append(event_id)
             if state.due_s is None:
                 change.write("DEL", key)
                 finished.append(pair)
             else:
                 change.write_each("HSET", key, fields)
-                change.write_each("HDEL", key, gone)
+                change.write_each("HDEL", key, spare)
                 timers += state.due_s, pair
         change.write_each("ZADD", self._keys.timers, timers)
         change.write_each("ZREM", self._keys.timers, finished)
-        change.write_each("HSET", self._keys.outlines, outlines)
         change.write_each("HDEL", self._keys.outlines, closed)
+        change.write_each("HSET", self._keys.outlines, outlines)
 
     def saved(self, before: Mapping[str, Row], after: Mapping[str, PairState], version: str) -> None:
         """The change from `save` has been made."""
@@ -89,14 +97,14 @@ def _unchanged(row: Row, state: PairState) -> bool:
     return state is row.state and bool(state.events) and not row.damaged
 
 
-def _decode(fields: dict[bytes, bytes]) -> Row:
-    version, events, damaged = fields.pop(b"", b"").decode(errors="replace"), [], []
-    for event_id, data in fields.items():
+def _decode(words: list[bytes]) -> Row:
+    fields = {name.decode(errors="replace"): data for name, data in zip(words[::2], words[1::2], strict=True)}
+    version, events, damaged = fields.pop("", b"").decode(errors="replace"), [], []
+    for event_id in dict.fromkeys(map(event_id_in, fields)):
         try:
-            events.append(decode_event(data))
-        except ClosecallError as error:
-            # Formats count up in small steps. Any other first byte is damage.
-            if data and FORMAT_VERSION < data[0] < 32:
-                raise Incompatible(str(error)) from None
-            damaged.append((event_id.decode(errors="replace"), data))
-    return Row(version, pair_state(events), tuple(damaged))
+            events.append(read_event(event_id, fields))
+        except Incompatible:
+            raise
+        except ClosecallError:
+            damaged.append((event_id, fields.get(event_id, b"")))
+    return Row(version, pair_state(sorted(events, key=lambda event: event.event_id)), tuple(damaged))

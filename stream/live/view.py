@@ -8,7 +8,8 @@ from closecall.schemas.errors import ClosecallError
 from closecall.schemas.outputs import ACTIONS, Action
 from closecall.schemas.settings import Settings
 from closecall.stream.engine import EventState, FeedState, Outline
-from closecall.stream.engine.codec import decode_event, decode_feed
+from closecall.stream.engine.codec import decode_feed
+from closecall.stream.live.fields import read_event
 from closecall.stream.live.layout import Keys, parse_head
 from closecall.stream.live.redis import open_redis, redis_errors
 
@@ -32,6 +33,7 @@ class Status(NamedTuple):
     newest_cdm_s: float | None  # when the last accepted CDM reached Kafka
     replayed: bool  # the state is a replay's, on message time
     feed: FeedState
+    behind_s: float  # how long the oldest unread input may have waited, as a worker last saw it; 0 when caught up
 
 
 def _rank(outline: Outline) -> int:
@@ -61,13 +63,14 @@ class LiveView:
 
     def event(self, event_id: str) -> EventState | None:
         """An open event, or one that is still kept after its TCA."""
-        if not event_id or not event_id.isprintable():
+        if not event_id or " " in event_id or not event_id.isprintable():
             return None
         with redis_errors(self._settings):
             # An id is its pair and a time, or for an undated table the pair alone.
             for pair in (event_id.rpartition("_")[0], event_id):
-                if stored := self._redis.hget(self._keys.pair(pair), event_id):
-                    return decode_event(stored)
+                stored = self._redis.hgetall(self._keys.pair(pair))
+                if event_id.encode() in stored:
+                    return read_event(event_id, {name.decode(errors="replace"): data for name, data in stored.items()})
         return None
 
     def status(self) -> Status:
@@ -83,6 +86,7 @@ class LiveView:
             head.newest_cdm_s,
             head.replayed,
             decode_feed(head.feed) if head.feed else FeedState(),
+            head.behind_s,
         )
 
     def close(self) -> None:

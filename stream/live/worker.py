@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from closecall.models.observation import DAY_S
 from closecall.schemas.errors import ClosecallError
 from closecall.stream.engine import Engine, Tick
 from closecall.stream.live.commit import Committer
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 
 INPUT, TIMERS = "input", "timers"
 REPORT_S = 2.0
+BEHIND_S = 5.0  # less is the ordinary flow
 FORGET_WORKER_S = 3600.0
 
 
@@ -68,7 +70,7 @@ class Worker:
             self._faults.failed(part, error)
             self._excused_s = time.monotonic()
             if part == INPUT:
-                self._watermark.reset()
+                self._watermark.excuse()
 
     def _head(self) -> Head:
         head = self._store.head()
@@ -117,10 +119,11 @@ class Worker:
                 ends = {**self._ends(head)}
             epoch, head = head.epoch, self._head()
             if not epoch or head.epoch != epoch:  # the ends may be those of another topic
-                self._watermark.reset()
                 return False
             self._measure(head, ends)
-            more = self._tick(head, self._watermark.at(head, ends, asked_s))
+            marks = self._watermark.at(head, ends, asked_s)
+            self._report_backlog(head, asked_s - marks.read_s)
+            more = self._tick(head, marks.timers_s)
             if self._behind is not None:
                 self._faults.progress(TIMERS)
             return more
@@ -157,6 +160,15 @@ class Worker:
         if not head.replayed:
             first = redis.zrange(keys.timers, 0, 0, withscores=True)
             self._metrics.timer_delay.set(max(0.0, time.time() - first[0][1]) if first else 0.0)
+
+    def _report_backlog(self, head: Head, waited_s: float) -> None:
+        if self._behind is None:  # this worker cannot tell
+            return
+        behind_s = 0.0
+        if self._behind and not head.replayed and waited_s > BEHIND_S:
+            behind_s = min(waited_s, self.settings.kafka.input_retention_days * DAY_S)
+        if abs(behind_s - head.behind_s) > REPORT_S:
+            self._store.redis.hset(self._store.keys.head, "behind", behind_s)
 
     def _tick(self, head: Head, until_s: float) -> bool:
         limit, keys = self.settings.worker.batch_size, self._store.keys

@@ -15,8 +15,8 @@ _STANDARD = {*logging.makeLogRecord({}).__dict__, "message", "asctime", "taskNam
 _LIBRARY_LEVELS = {
     "kafka": logging.CRITICAL,
     "aiokafka": logging.CRITICAL,
-    "faust": logging.ERROR,
-    "mode": logging.ERROR,
+    "faust": logging.CRITICAL,
+    "mode": logging.CRITICAL,
     "apprise": logging.CRITICAL,
 }
 

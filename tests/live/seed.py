@@ -11,7 +11,7 @@ from closecall.stream.live.store import Store
 from closecall.stream.live.table import PairTable
 
 
-def seed(settings, engine, events, feed=None, alive=True):
+def seed(settings, engine, events, feed=None, alive=True, behind_s=0):
     """Each pair named in `events` (EventStates) ends with just those. `alive` makes it look as if a worker runs."""
     pairs = defaultdict(list)
     for event in events:
@@ -24,6 +24,7 @@ def seed(settings, engine, events, feed=None, alive=True):
             change = store.change(store.head())
             table.save(change, table.load(states), states, uuid4().hex[:16])
             assert store.apply(change) is None
+        store.redis.hset(store.keys.head, "behind", behind_s)
         if feed is not None:
             store.redis.hset(store.keys.head, "feed", encode_feed(feed))
         if alive:
