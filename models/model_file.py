@@ -16,7 +16,8 @@ MAX_BYTES = 32_000_000
 
 def model_version(model: ModelFile) -> str:
     """The model's name, then + and a hash that changes whenever any parameter does."""
-    parameters = json.dumps(model.model_dump(mode="json", include=set(PARTS)), sort_keys=True)
+    # Without defaults, so that a field added by a later release leaves the hashes of older files as they are.
+    parameters = json.dumps(model.model_dump(mode="json", include=set(PARTS), exclude_defaults=True), sort_keys=True)
     return f"{model.version.partition('+')[0]}+{hashlib.sha256(parameters.encode()).hexdigest()[:12]}"
 
 

@@ -9,6 +9,7 @@ from closecall.models.fit.geometry import fit_geometry
 from closecall.models.fit.hmm import fit_hmm
 from closecall.models.fit.pool import fit_pool
 from closecall.models.fit.result import Fitted
+from closecall.models.fit.sigma_hmm import fit_sigma_hmm
 from closecall.models.fit.urgency import fit_urgency
 from closecall.models.fit.vertex import fit_vertex
 from closecall.models.history import Archive
@@ -20,6 +21,7 @@ FITS: dict[str, Callable[..., Fitted[Any]]] = {
     "arrival": fit_arrival,
     "vertex": fit_vertex,
     "geometry": fit_geometry,
+    "sigma_hmm": fit_sigma_hmm,
     "hmm": fit_hmm,
     "pool": fit_pool,
     "urgency": fit_urgency,

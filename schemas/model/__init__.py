@@ -30,13 +30,13 @@ class ModelFile(BaseModel):
 
     format_version: Literal[1] = 1
     version: str = Field("unnamed", pattern=r"^[\w.+-]{1,80}$", description="A name, then + and the parameters' hash.")
-    arrival: ArrivalParams = Field(default_factory=ArrivalParams.published)
-    vertex: VertexParams = Field(default_factory=VertexParams.published)
-    hmm: HmmParams = Field(default_factory=HmmParams.published)
-    geometry: GeometryParams = Field(default_factory=GeometryParams.published)
-    sigma_hmm: SigmaHmmParams = Field(default_factory=SigmaHmmParams.published)
-    pool: PoolParams = Field(default_factory=PoolParams.published)
-    urgency: UrgencyParams = Field(default_factory=UrgencyParams.published)
+    arrival: ArrivalParams
+    vertex: VertexParams
+    hmm: HmmParams
+    geometry: GeometryParams
+    sigma_hmm: SigmaHmmParams
+    pool: PoolParams
+    urgency: UrgencyParams
     provenance: dict[str, Provenance] = Field(default_factory=dict)
     fitted_events: tuple[tuple[int, ...], ...] = Field(
         (), description="Hashes of some events of each archive fitted on, so that a backtest can recognise them."

@@ -56,7 +56,6 @@ def fit(
     model's values. It takes a few minutes.
     """
     from closecall.models.fit.pipeline import FITS, with_events
-    from closecall.models.fit.risk import teaching
     from closecall.models.fit.split import split
     from closecall.models.fit.urgency import MISS_COST
     from closecall.models.model_file import load_model, named, save_model
@@ -83,26 +82,27 @@ def fit(
     click.echo(f"Read {counted(messages, 'CDM')} of {counted(events, 'event')}.")
 
     default, supported = Engine(settings, load_model(), replayed=True), False
+    left_out = report.objections(archives)
     steps = fit_side_by_side([archives, split(archives, seed)[0]], default, seed, miss_cost, jobs)
     for done, part in enumerate(FITS):
         with progress_bar() as show:
             show(f"Fitting {part}", done, len(FITS))
             step = next(steps)
-        click.echo(report.part_line(part, step.fitted[0]))
+        click.echo(report.part_line(part, step.fitted[0], left_out))
         supported |= step.fitted[0].supported
     steps.close()
     model, trial = step.models
     model = named(with_events(model, archives) if supported else model, "fitted")
     save_model(model, out)
 
-    held, risky = compare.held_out(loaded, seed), {archive.name for archive in teaching(archives)[0]}
+    held = compare.held_out(loaded, seed)
     with progress_bar() as show:
         scores = []
         for engine in (Engine(settings, trial, replayed=True), default):
             show("Scoring held-out events", len(scores), 2)
-            scores.append(compare.scores_of(held, risky, engine, miss_cost, jobs))
+            scores.append(compare.scores_of(held, left_out, engine, miss_cost, jobs))
     lines = compare.side_by_side(*scores)
     click.echo("\n".join(report.score_table(lines, [part.archive for part in held], default.model)))
-    for warning in report.warnings(archives, supported, lines):
+    for warning in report.warnings(left_out, supported, lines):
         click.echo(f"Warning: {warning}", err=True)
     click.echo(f"Wrote {click.format_filename(out)} ({model.version}). Use it with --model.")

@@ -93,16 +93,16 @@ def _risk_scores(
 
 
 def scores_of(
-    held: Sequence[ArchiveMessages], risky: Collection[str], engine: Engine, miss_cost: float, processes: int = 1
+    held: Sequence[ArchiveMessages], left_out: Collection[str], engine: Engine, miss_cost: float, processes: int = 1
 ) -> dict[str, Score]:
-    """Risk is scored only on the archives named in `risky`, since the others would reward forecasting none."""
+    """Risk is not scored on the archives named in `left_out`: they would reward the wrong forecast."""
     found: dict[str, Score] = {}
     if timed := [part for part in held if not is_binned(part.archive)]:
         found |= _arrival_scores(timed, engine, processes)
     geometry = score_geometry([part.archive for part in held], engine.model, engine.policies.fleet.limits)
     if geometry.get("cases", 0) >= LEAST_EVENTS:
         found["Sigmas 2 d ahead: error, decades"] = Score(geometry["sigma_error"], "loss", int(geometry["cases"]))
-    chosen = [part for part in held if part.archive.name in risky]
+    chosen = [part for part in held if part.archive.name not in left_out]
     if sum(len(part.messages) for part in chosen) >= LEAST_EVENTS:
         found |= _risk_scores(chosen, engine, miss_cost, processes)
     return found

@@ -13,10 +13,17 @@ from closecall.schemas.model import ModelFile
 from closecall.stream.fitting.compare import Line
 
 
-def part_line(part: str, fitted: Fitted[Any]) -> str:
-    start = f"{part:<10} {'fitted' if fitted.supported else 'default':<8}"
+def objections(archives: Sequence[Archive]) -> dict[str, str]:
+    """The archives that may not teach how Pc evolves, and why."""
+    return {archive.name: reason for archive in archives if (reason := objection(archive))}
+
+
+def part_line(part: str, fitted: Fitted[Any], left_out: dict[str, str]) -> str:
+    start, note = f"{part:<10} {'fitted' if fitted.supported else 'default':<8}", fitted.note
+    for name, reason in left_out.items():  # the warnings give each reason once
+        note = note.replace(f"; {reason}", "" if fitted.supported else f"; {name} is left out")
     return textwrap.fill(
-        printable(fitted.note), 110, initial_indent=start, subsequent_indent=" " * len(start), break_on_hyphens=False
+        printable(note), 110, initial_indent=start, subsequent_indent=" " * len(start), break_on_hyphens=False
     )
 
 
@@ -35,10 +42,9 @@ def score_table(lines: Sequence[Line], held: Sequence[Archive], default: ModelFi
         yield "The default model was fitted on some of these events, so its scores flatter it."
 
 
-def warnings(archives: Sequence[Archive], supported: bool, lines: Sequence[Line]) -> Iterator[str]:
-    for archive in archives:
-        if reason := objection(archive):
-            yield printable(f"{reason}. How Pc evolves was not learnt from it.")
+def warnings(left_out: dict[str, str], supported: bool, lines: Sequence[Line]) -> Iterator[str]:
+    for reason in left_out.values():
+        yield printable(f"{reason}. How Pc evolves was not learnt from it.")
     if not supported:
         yield "no part could be fitted, so the file holds the default model's parameters."
     if worse := [line.label for line in lines if line.worse]:
