@@ -58,7 +58,7 @@ class Context:
         dated = [archive for archive in self._archives if archive.real_clock]
         times_s = [time_s for archive in dated for time_s in (archive.start_s, archive.end_s)]
         start, end = (datetime.fromtimestamp(pick(times_s), UTC).isoformat() if dated else None for pick in (min, max))
-        fitted = fitted_share(getattr(self._engine.model, "fitted_events", ()), self._marks)
+        fitted = fitted_share(self._engine.model.fitted_events, self._marks)
         return {
             "cautions": self._cautions(fitted, rejected),
             "archive": {
