@@ -30,7 +30,9 @@ class BoardSettings(ServiceSettings):
     token: SecretStr | None = Field(None, description="Lets its holder read the board. At least 16 characters.")
     token_file: Path | None = Field(None, description="A file that holds it.")
     refresh_s: float = Field(10, ge=0.2, le=600, description="How often an open page refreshes itself.")
-    stale_s: float = Field(60, gt=0, description="The data is stale when no worker has made progress for this long.")
+    stale_s: float = Field(
+        60, gt=0, description="The data is stale when the workers are silent or behind for this long."
+    )
 
     def link(self, event_id: str | None = None) -> str:
         """The address of the list, or of one event's page."""

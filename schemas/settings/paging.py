@@ -70,7 +70,7 @@ class PagingSettings(ServiceSettings):
     )
     webhook: dict[SinkName, WebhookSettings] = Field(default_factory=dict, description="Signed webhooks, by name.")
     apprise: dict[SinkName, AppriseSettings] = Field(default_factory=dict, description="Chat, SMS and mail, by name.")
-    timeout_s: float = Field(15, gt=0, le=60, description="How long a sink may take to answer.")
+    timeout_s: float = Field(15, gt=0, le=60, description="How long a sink may take to answer. Apprise has its own.")
     max_backoff_s: float = Field(
         60, gt=0, le=3600, description="The longest wait between tries of a sink that is down."
     )

@@ -89,6 +89,8 @@ class Snapshot:
         if self.read_s - self.status.progress_s > stale_s:
             since = f"{moment(self.status.progress_s)}, {ago(now_s - self.status.progress_s)}"
             return f"No worker has made progress since {since}. Newer CDMs are missing here, and raise no alert."
+        if self.status.behind_s > stale_s and not self.replayed:
+            return "The workers are catching up on a backlog of CDMs, so events may be missing here or out of date."
         return None
 
     def warnings(self) -> list[str]:

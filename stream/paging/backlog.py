@@ -57,9 +57,10 @@ class Backlog:
     def queue(self, subject: str, urgent: bool = False) -> Queue:
         if subject in self.urgent:
             return self.urgent[subject]
+        queue = self._calm.setdefault(subject, Queue(subject))
         if urgent:
-            return self.urgent.setdefault(subject, self._calm.pop(subject, None) or Queue(subject))
-        return self._calm.setdefault(subject, Queue(subject))
+            self.urgent[subject] = self._calm.pop(subject)
+        return queue
 
     def read(self, partition: Partition, offset: int, queue: Queue | None = None) -> None:
         """Note a record, whose offset stays uncommitted until all of `queue` is done.

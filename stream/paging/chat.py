@@ -1,5 +1,6 @@
 """Chat, SMS and mail, through Apprise."""
 
+import logging
 from functools import partial
 
 from closecall.schemas.errors import ClosecallError
@@ -18,6 +19,7 @@ class Chat(Sink):
             import apprise
         except ImportError:
             raise ClosecallError(f"paging.{name} needs Apprise: install closecall with its `apprise` extra") from None
+        logging.getLogger("urllib3").setLevel(logging.CRITICAL)  # its warnings quote the URL, which is the secret
         self._apprise = apprise.Apprise()
         if not self._apprise.add(url):
             raise ClosecallError(f"paging.{name}: Apprise does not understand this url")

@@ -72,7 +72,8 @@ class Lane:
                 if self._committed and self._is_due("commit", COMMIT_S):
                     self._commit()
             except (KafkaError, ClosecallError) as error:
-                self._kafka_fault = f"Kafka: {type(error).__name__}"
+                cause = str(error) if isinstance(error, ClosecallError) else f"Kafka: {type(error).__name__}"
+                self._kafka_fault = self._kafka_fault or cause
                 self._service.stopping.wait(POLL_S)
             # What is in hand is delivered also while Kafka is away.
             if self._committed and not self._reader.rebalanced:
@@ -129,6 +130,8 @@ class Lane:
 
     def _recall(self, committed: dict[Partition, int]) -> None:
         """All below the committed offsets was delivered. Play what the memory lacks of it, without sending."""
+        # Closing twice does no harm, and a pager that had lost the sink may have opened one of these once more.
+        known = {i.key for told in self._memory.told.values() for i in (*told.incidents.values(), *told.closing)}
         for records in self._reader.history(self._memory.offsets, committed):
             self._service.health.progress(self._sink.name)
             for alert in filter(None, map(_alert_in, records)):
@@ -136,7 +139,8 @@ class Lane:
                     subject = subject_of(alert)
                     before = self._memory.get(subject)
                     told = decide(before, Page(alert=alert), self._sink.route, alert.time.timestamp()).told
-                    self._memory.put(subject, told.model_copy(update={"closing": before.closing}))
+                    closing = tuple(incident for incident in told.closing if incident.key in known)
+                    self._memory.put(subject, told.model_copy(update={"closing": closing}))
         self._memory.offsets = dict(committed)
 
     def _admit(self, records: list[Raw]) -> None:

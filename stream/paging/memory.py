@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 FORMAT = 1
 MAX_FAILURES_KEPT = 1000
-RETRY_S = 10.0
+RETRY_FACTOR = 5  # a Redis that hangs gets a sixth of the time; one that refuses at once is tried at every save
 _WHOLE = b"whole"  # only a write of everything sets it, so a hash that was wiped and then added to lacks it
 _OFFSETS = b"offsets"
 
@@ -69,13 +69,14 @@ class Memory:
     def save(self) -> None:
         if self._read_only:
             self._changed.clear()
-        elif time.monotonic() >= self._retry_at_s:
+        elif (start_s := time.monotonic()) >= self._retry_at_s:
             try:
                 self._write()
                 if not self._whole:
                     self._write()
             except RedisError as error:
                 self._fault(error)
+                self._retry_at_s = time.monotonic() + RETRY_FACTOR * (time.monotonic() - start_s)
             else:
                 self.reachable = True
 
@@ -103,4 +104,4 @@ class Memory:
         if self.reachable:
             log.warning("paging goes on without Redis", extra={"sink": self._sink, "cause": type(error).__name__})
         # It may come back with less than it had, as after a fail-over.
-        self.reachable, self._whole, self._retry_at_s = False, False, time.monotonic() + RETRY_S
+        self.reachable = self._whole = False

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from typing import Any, NamedTuple
 
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition
 from kafka.coordinator.assignors.abstract import ConsumerProtocolAssignment
 from kafka.coordinator.assignors.range import RangePartitionAssignor
+from kafka.errors import CommitFailedError, KafkaError
 
 from closecall.schemas.errors import ClosecallError
 from closecall.schemas.settings import Settings
@@ -62,6 +63,8 @@ class Reader:
         self._group = f"{self._kafka.prefix}pager.{sink}"
         self._session_s = settings.paging.session_timeout_s
         self._consumer, self._membership = self._connect()
+        self._committed: dict[Partition, int] = {}
+        self._polled_s = time.monotonic()
 
     def _connect(self) -> tuple[Any, _Membership]:
         consumer = connect_consumer(
@@ -107,7 +110,7 @@ class Reader:
                 self._consumer.seek_to_beginning(partition)
             else:
                 self._consumer.seek(partition, offset)
-        self._membership.taken = True
+        self._membership.taken, self._committed = True, dict(committed)
         return committed
 
     def give_back(self) -> None:
@@ -123,7 +126,13 @@ class Reader:
             self.close()
             self._consumer, self._membership = fresh
         (self._consumer.resume if room else self._consumer.pause)(*self._consumer.assignment())
-        return _raw(self._consumer.poll(timeout_ms=int(wait_s * 1000)))
+        records = _raw(self._consumer.poll(timeout_ms=int(wait_s * 1000)))
+        if not self.rebalanced and time.monotonic() - self._polled_s > self._session_s / 2:
+            # The process may have been paused, and its sink given to another. Only a member can commit.
+            with suppress(KafkaError):
+                self.commit(self._committed)
+        self._polled_s = time.monotonic()
+        return records
 
     def is_behind(self) -> bool:
         """Whether more is there to be read. Raises if Kafka does not answer."""
@@ -131,9 +140,15 @@ class Reader:
         return any((self._consumer.position(p, timeout_ms=TIMEOUT_MS) or 0) < end for p, end in ends.items())
 
     def commit(self, offsets: dict[Partition, int]) -> None:
-        if not self._dry_run:
-            marks = {TopicPartition(*partition): OffsetAndMetadata(at, "", -1) for partition, at in offsets.items()}
+        if self._dry_run or not offsets:
+            return
+        marks = {TopicPartition(*partition): OffsetAndMetadata(at, "", -1) for partition, at in offsets.items()}
+        try:
             self._consumer.commit(marks, timeout_ms=TIMEOUT_MS)
+        except CommitFailedError:  # the group has moved on
+            self._membership.on_partitions_revoked(marks)
+            raise
+        self._committed |= offsets
 
     def history(self, starts: dict[Partition, int], ends: dict[Partition, int]) -> Iterator[list[Raw]]:
         """The records from `starts` up to `ends`, as far as Kafka still has them, in batches."""

@@ -81,7 +81,10 @@ def _outlook(alert: Alert, now_s: float) -> list[str]:
         return [*parts, "next CDM unknown"]
     if next_cdm.high.timestamp() < now_s:
         return [*parts, f"next CDM was due by {moment(next_cdm.high.timestamp())}"]
-    in_time = f" ({min(next_cdm.p_before_commit, 0.99):.0%} in time)" if left_s is not None and left_s > 0 else ""
+    if alert.tca is not None and next_cdm.median >= alert.tca:
+        return [*parts, "no further CDM likely before TCA"]
+    chance = min(max(next_cdm.p_before_commit, 0.01), 0.99)  # rounding must not make it certain
+    in_time = f" ({chance:.0%} in time)" if left_s is not None and left_s > 0 else ""
     return [*parts, f"next CDM {window(next_cdm.low.timestamp(), next_cdm.high.timestamp())}{in_time}"]
 
 

@@ -46,8 +46,7 @@ def test_filters_and_pages(board):
     assert "3 to 3 of 3" in board.get("/?limit=2&offset=50").text
 
 
-def test_one_event_has_its_assessments_and_a_reason_for_now(start_board, events):
-    board = start_board()
+def test_one_event_has_its_assessments_and_a_reason_for_now(board, events):
     answer = board.get(f"/api/v1/events/{events[2].event_id}").json()
     assert [Assessment(**said).pc for said in answer["assessments"]] == [1e-2] * 3
     assert "9 h to the commit point" in answer["assessments"][-1]["reason"]
@@ -106,6 +105,12 @@ def test_stopped_workers_a_stopped_relay_and_a_silent_feed_are_each_named(board)
     assert "10 min ago" in workers
     assert feed.startswith("The feed folder has been silent since")
     assert relay.startswith("No relay is running: 7")
+
+
+def test_workers_with_a_backlog_make_the_data_stale(board):
+    board.seed(behind_s=600)
+    until(lambda: board.status()["stale"])
+    assert "catching up" in board.status()["problems"][0]
 
 
 def test_a_replay_says_so_and_counts_on_its_own_clock(start_board, engine, events):

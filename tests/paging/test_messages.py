@@ -45,6 +45,11 @@ def test_the_time_left_is_counted_from_the_sending():
     assert line.endswith("commit point passed 30 min ago; next CDM was due by 01 Jan 22:00 UTC")
 
 
+def test_no_cdm_is_promised_for_after_tca():
+    line = first_line(at_noon("raised", "plan", tca=NOON + timedelta(hours=7)), NOON.timestamp())
+    assert line.endswith("no further CDM likely before TCA")
+
+
 def test_an_unknown_pc_and_a_held_level_are_called_so():
     line = first_line(at_noon("overdue", "execute", pc=None, action="plan"), NOON.timestamp())
     assert line.startswith("CDM overdue, plan a manoeuvre (alert held at execute)")

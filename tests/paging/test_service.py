@@ -1,6 +1,10 @@
 """The pager on real Kafka and Redis."""
 
 import json
+import os
+import signal
+import subprocess
+import sys
 import threading
 import time
 from contextlib import ExitStack, closing, contextmanager
@@ -196,3 +200,25 @@ def test_a_join_that_the_kafka_client_loses_is_made_again(bench, pagerduty, monk
     bench.send(alert("raised", 1, "plan"))
     with bench.pager():
         until(lambda: pagerduty.notified)
+
+
+def test_a_pager_that_wakes_from_a_pause_sends_nothing_that_another_has_sent(bench, webhook, live_environment):
+    paging = bench.settings.paging.model_copy(update={"pagerduty": {}, "session_timeout_s": 6})
+    own = {"WEBHOOK__OPS__URL": webhook.url, "WEBHOOK__OPS__SECRET": SIGNING_SECRET, "HEALTH_PORT": "0"}
+    own |= {"SESSION_TIMEOUT_S": "6", "MAX_BACKOFF_S": "0.1"}
+    environment = os.environ | live_environment | {f"CLOSECALL_PAGING__{name}": value for name, value in own.items()}
+    webhook.down = 503
+    bench.send(*(alert("raised", 1, "plan", f"event-{number}") for number in range(10)))
+    with subprocess.Popen([sys.executable, "-m", "closecall", "page"], env=environment) as paused:
+        try:
+            until(lambda: webhook.requests, "the first pager to try")
+            paused.send_signal(signal.SIGSTOP)
+            with bench.pager(paging=paging):
+                webhook.down = None
+                until(lambda: bench.committed("webhook.ops") == 10, "the second pager to deliver")
+            paused.send_signal(signal.SIGCONT)
+            bench.send(alert("raised", 1, "prepare", "afterwards"))
+            until(lambda: webhook.accepted[-1]["data"]["alert"]["event_id"] == "afterwards")
+        finally:
+            paused.kill()
+    assert len(webhook.accepted) <= 12, "only the request in hand may be repeated"
