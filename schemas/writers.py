@@ -134,7 +134,9 @@ def _object(item: SpaceObject, number: int, created: datetime) -> dict[str, _Blo
     age_days = item.observation_age_days
     covariance = _numbers(keys.RTN_COVARIANCE, item.covariance_rtn_m2)
     return {
-        "metadata": _texts(
+        "metadata": _radius("Exclusion Volume Radius", item.exclusion_radius_m)
+        + _radius("Operator Hard Body Radius", item.hbr_m)
+        + _texts(
             OBJECT=f"OBJECT{number}",
             OBJECT_DESIGNATOR=item.id,
             CATALOG_NAME="SATCAT",
@@ -147,9 +149,7 @@ def _object(item: SpaceObject, number: int, created: datetime) -> dict[str, _Blo
             REF_FRAME=item.frame,
         ),
         "odParameters": _texts(TIME_LASTOB_END=None if age_days is None else _time(created - timedelta(days=age_days))),
-        "additionalParameters": _radius("Exclusion Volume Radius", item.exclusion_radius_m)
-        + _radius("Operator Hard Body Radius", item.hbr_m)
-        + _numbers(("CD_AREA_OVER_MASS", "SEDR"), (item.cd_area_over_mass_m2_kg, item.sedr_w_kg)),
+        "additionalParameters": _numbers(("CD_AREA_OVER_MASS", "SEDR"), (item.cd_area_over_mass_m2_kg, item.sedr_w_kg)),
         "stateVector": _numbers(keys.POSITION, item.position_m) + _numbers(keys.VELOCITY, item.velocity_m_s),
         "covarianceMatrix": covariance and covariance + _VELOCITY_COVARIANCE,
     }

@@ -1,7 +1,7 @@
 """From a draft to a validated Cdm: the one place that decides what is refused and what is left out with a flag."""
 
 import math
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from pydantic import ValidationError
@@ -14,6 +14,12 @@ from closecall.schemas.readers.frames import covariance_in_rtn
 from closecall.schemas.readers.numbers import MISSING
 from closecall.schemas.readers.problems import Unreadable
 
+# Beyond these a value is kept, with a flag: it is more likely in the wrong unit, or of the wrong year.
+LEAST_RADIUS_M, MOST_RADIUS_M = 0.03, 1000.0
+LONGEST_LEAD = timedelta(days=100)
+
+_STATE = keys.POSITION + keys.VELOCITY
+_TEXTS = ("id", "name", "ephemeris_name")
 _DESIGNATORS = ("", "OBJECT_DESIGNATOR of OBJECT1", "OBJECT_DESIGNATOR of OBJECT2")
 
 
@@ -40,11 +46,13 @@ def build(draft: Draft, source: str) -> Cdm:
         "hbr_m": radius(get("HBR"), flags),
         "source": source,
     }
+    if abs(tca - created) > LONGEST_LEAD:
+        flags.append("implausible_dates")
     if first["id"] == second["id"]:
         flags.append("same_object")
     if draft.spelling.encoding_assumed:
-        texts = [fields["originator"], *(item[key] for item in (first, second) for key in ("id", "name"))]
-        if not all(text.isascii() for text in texts if text):
+        texts = [fields["originator"], *(item[key] for item in (first, second) for key in _TEXTS)]
+        if any(map(draft.spelling.may_be_garbled, texts)):
             flags.append("encoding_assumed")
     return validate(fields, flags)
 
@@ -89,6 +97,8 @@ def radius(value: float | None, flags: list[str]) -> float | None:
     if not value:
         return None
     if 0 < value < math.inf:
+        if not LEAST_RADIUS_M <= value <= MOST_RADIUS_M:
+            flags.append("implausible_radius")
         return value
     flags.append("value_ignored")
     return None
@@ -161,6 +171,3 @@ def _object(draft: Draft, section: int, created: datetime, tca: datetime) -> dic
         flags.append(faults[-1] if faults else "covariance_incomplete")
     fields["covariance_rtn_m2"] = covariance
     return fields
-
-
-_STATE = keys.POSITION + keys.VELOCITY

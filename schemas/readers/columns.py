@@ -58,18 +58,23 @@ class Layout(NamedTuple):
     columns: tuple[Column, ...]
     undated: bool
     fault: str | None  # why no row can be read
-    has_pc: bool  # or the covariances to compute it from
+    flags: tuple[str, ...]  # for each row of a table with these columns
     least_cells: int  # a shorter row has lost a number or an id
 
 
-def check_mapping(columns: dict[str, str]) -> None:
-    """Raise ValueError for a key of the `columns` setting that is not one."""
+def checked_mapping(columns: dict[str, str]) -> dict[str, str]:
+    """The `columns` setting with each key first. Raises ValueError for a pair that has no key."""
+    if not all(map(_is_key, columns)) and all(map(_is_key, columns.values())):
+        return {key: name for name, key in columns.items()}
     for key in columns:
-        if not _resolve(key, _DATED) and not _resolve(key, _UNDATED):
+        if not _is_key(key):
             nearest = difflib.get_close_matches(key.upper(), [*_NAMES, *kelvins.COLUMNS], 1, 0.0)[0]
-            raise ValueError(
-                f"{key!r} is not a key that is read; the nearest is {nearest}. Write KEY=NAME, the key first"
-            )
+            raise ValueError(f"{key!r} is not a key that is read; the nearest is {nearest}. Write KEY=NAME")
+    return columns
+
+
+def _is_key(name: str) -> bool:
+    return bool(_resolve(name, _DATED) or _resolve(name, _UNDATED))
 
 
 def _resolve(name: str, known: dict[str, Target]) -> tuple[Target, str | None] | None:
@@ -118,7 +123,13 @@ def layout_of(names: tuple[str, ...], mapping: Mapping) -> Layout:
     if missing := [name for target, name in _NEEDED.items() if target not in targets]:
         undated = _columns(names, mapping, _UNDATED)
         if {column.key for column in undated} >= set(kelvins.NEEDED):
-            return Layout(undated, True, None, True, 1 + max(column.position for column in undated))
+            return Layout(
+                undated,
+                True,
+                None,
+                _unmapped(undated, mapping, _UNDATED),
+                1 + max(column.position for column in undated),
+            )
         found = ", ".join(name.strip()[:40] for name in names[:50] if name.strip()) + (
             ", ..." if len(names) > 50 else ""
         )
@@ -127,15 +138,23 @@ def layout_of(names: tuple[str, ...], mapping: Mapping) -> Layout:
             f"COLLISION_PROBABILITY to be of use (or ESA's {', '.join(kelvins.NEEDED)}). "
             "Map other names with --columns KEY=NAME,..."
         )
-        return Layout(columns, False, fault, False, 0)
-    has_pc = not targets.isdisjoint([(0, "COLLISION_PROBABILITY"), (1, "CR_R"), (1, "CX_X")])
+        return Layout(columns, False, fault, (), 0)
+    flags = _unmapped(columns, mapping, _DATED)
+    if targets.isdisjoint([(0, "COLLISION_PROBABILITY"), (1, "CR_R"), (1, "CX_X")]):
+        flags += ("no_pc_column",)
     vital = [
         column.position
         for column in columns
         if (column.section, column.key) in _NEEDED
         or (column.key != "COMMENT" and KEYS[column.section][column.key].kind == "number")
     ]
-    return Layout(columns, False, None, has_pc, 1 + max(vital))
+    return Layout(columns, False, None, flags, 1 + max(vital))
+
+
+def _unmapped(columns: tuple[Column, ...], mapping: Mapping, known: dict[str, Target]) -> tuple[str, ...]:
+    """A flag if the `columns` setting asks for a value that the table has under neither name: it may be a typo."""
+    wanted = {found[0] for key, _ in mapping if (found := _resolve(key, known))}
+    return () if wanted <= {(column.section, column.key) for column in columns} else ("mapped_column_missing",)
 
 
 def known_names(names: tuple[str, ...], mapping: Mapping) -> int:

@@ -1,29 +1,21 @@
 """Unwrap compression, archives and mail, by content. A member's path is only ever a label: nothing is extracted."""
 
-import bz2
 import email
-import gzip
 import io
-import lzma
 import re
 import tarfile
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import IO, Any
+from typing import IO
 
 from closecall.schemas.errors import printable
-from closecall.schemas.readers import limits, sheets
+from closecall.schemas.readers import compression, limits, sheets
 from closecall.schemas.readers.problems import Skipped, Unreadable, reject, too_large
 from closecall.schemas.readers.recognise import Origin, Part, Run, split_text
 from closecall.schemas.readers.streams import BLOCK_BYTES, Budget, Stream, as_text, describe, stream_of
 
-_DECOMPRESSORS: dict[bytes, Callable[[Any], io.BufferedIOBase]] = {
-    b"\x1f\x8b": lambda stream: gzip.GzipFile(fileobj=stream, mode="rb"),
-    b"BZh": bz2.BZ2File,
-    b"\xfd7zXZ\0": lzma.LZMAFile,
-}
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old Office file (.xls, .msg): save it as .xlsx, CSV or text",
     b"7z\xbc\xaf": "a 7z archive: unpack it first",
@@ -32,6 +24,7 @@ _UNSUPPORTED = {
 }
 _NEVER_CDMS = (b"%PDF", b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"\x7fELF", b"\0\x05\x16\x07", b"\0\0\0\x01Bud1")
 _MAIL = re.compile(rb"(?:From [^\n]*\n)?(?:[\w-]+:[^\n]*\n(?:[ \t][^\n]*\n)*+)*?(?:Content-Type|MIME-Version):", re.I)
+_MAILBOX_SEPARATOR = re.compile(rb"\n(?=From [^\n]*\n[\w-]+:)")
 _TAR_BLOCK = 512
 
 
@@ -63,7 +56,7 @@ def split_stream(
 
 
 def _container(head: bytes) -> Callable[[Stream, Origin, Run, Budget, IO[bytes] | None], Iterator[Part]] | None:
-    if head.startswith(tuple(_DECOMPRESSORS)):
+    if head.startswith(compression.MAGICS):
         return _compressed
     if head.startswith((b"PK\3\4", b"PK\5\6")):
         return _zip
@@ -75,17 +68,8 @@ def _container(head: bytes) -> Callable[[Stream, Origin, Run, Budget, IO[bytes] 
 
 
 def _compressed(stream: Stream, origin: Origin, run: Run, budget: Budget, file: IO[bytes] | None) -> Iterator[Part]:
-    opener = next(opener for magic, opener in _DECOMPRESSORS.items() if stream.peek(6).startswith(magic))
-    with opener(stream) as content:
-
-        def read(size: int) -> bytes:
-            try:
-                return content.read1(size)  # read() would drop what came just before a fault
-            except EOFError:
-                stream.read_or_raise()
-                raise
-
-        yield from split_stream(Stream(read, budget.spend), origin._replace(depth=origin.depth + 1), run, budget)
+    content = budget.stream(compression.decompressed(stream))
+    yield from split_stream(content, origin._replace(depth=origin.depth + 1), run, budget)
 
 
 def is_litter(path: str) -> bool:
@@ -105,7 +89,7 @@ def _member(stream: Stream, path: str, origin: Origin, run: Run, budget: Budget)
 @contextmanager
 def _seekable(stream: Stream, budget: Budget, file: IO[bytes] | None) -> Iterator[IO[bytes]]:
     if file is not None:
-        budget.read_bytes += file.seek(0, io.SEEK_END)
+        budget.earn(file.seek(0, io.SEEK_END))
         file.seek(0)
         yield file
         return
@@ -130,9 +114,7 @@ def _zip(stream: Stream, origin: Origin, run: Run, budget: Budget, file: IO[byte
             return
         for entry in archive.infolist():
             if not entry.is_dir() and not budget.spent:
-                yield from _member(
-                    stream_of(_zip_blocks(archive, entry), budget.spend), entry.filename, origin, run, budget
-                )
+                yield from _member(budget.stream(_zip_blocks(archive, entry)), entry.filename, origin, run, budget)
 
 
 def _zip_blocks(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> Iterator[bytes]:
@@ -150,7 +132,7 @@ def _workbook(file: IO[bytes], archive: zipfile.ZipFile, origin: Origin, run: Ru
     found = False
     for title, blocks in sheets.worksheets(file, archive):
         sheet = origin._replace(source=f"{origin.source}!{printable(title)}")
-        for part in split_text(stream_of(blocks, budget.spend), sheet._replace(named=False), run, is_table=True):
+        for part in split_text(budget.stream(blocks), sheet._replace(named=False), run, is_table=True):
             if isinstance(part, Skipped):
                 others.append(part)
             else:
@@ -162,7 +144,7 @@ def _workbook(file: IO[bytes], archive: zipfile.ZipFile, origin: Origin, run: Ru
 
 def _parquet(stream: Stream, origin: Origin, run: Run, budget: Budget, file: IO[bytes] | None) -> Iterator[Part]:
     with _seekable(stream, budget, file) as whole:
-        yield from split_text(stream_of(sheets.parquet(whole), budget.spend), origin, run, is_table=True)
+        yield from split_text(budget.stream(sheets.parquet(whole)), origin, run, is_table=True)
 
 
 def _tar(stream: Stream, origin: Origin, run: Run, budget: Budget, file: IO[bytes] | None) -> Iterator[Part]:
@@ -207,7 +189,8 @@ def _mail(stream: Stream, origin: Origin, run: Run, budget: Budget, file: IO[byt
     data = stream.read(limits.DELIVERY_BYTES + 1)
     if len(data) > limits.DELIVERY_BYTES:
         raise Unreadable(too_large("the mail", limits.DELIVERY_BYTES))
-    for number, part in enumerate(email.message_from_bytes(data).walk()):
+    mails = _MAILBOX_SEPARATOR.split(data) if data.startswith(b"From ") else [data]
+    for number, part in enumerate(part for mail in mails for part in email.message_from_bytes(mail).walk()):
         content = part.get_payload(decode=True)
         if isinstance(content, bytes) and part.get_content_type() != "text/html":
             path = part.get_filename() or f"part {number}"

@@ -117,9 +117,8 @@ def _with_one_spelling(pieces: Iterator[Cut]) -> Iterator[Cut]:
         held.append(piece)
         if isinstance(piece, Piece) and piece.data:
             for question in sorted(open_questions):
-                comma_separated = piece.format == "json" or (piece.header is not None and piece.header.delimiter == ",")
                 found = (
-                    date_orders(piece.data) if question == "date_order" else decimal_marks(piece.data, comma_separated)
+                    date_orders(piece.data) if question == "date_order" else decimal_marks(piece.data, piece.delimiter)
                 )
                 if getattr(piece.settings, question) or found or (found is None and not held_bytes):
                     open_questions.remove(question)

@@ -47,7 +47,7 @@ def parse_time(text: str, spelling: Spelling, flags: list[str]) -> datetime:
 def _parse(text: str, spelling: Spelling, flags: list[str]) -> datetime:
     if compact := _COMPACT.match(text):
         text = compact.expand(r"\1-\2-\3 \4:\5:\6") + text[compact.end() :]
-    if re.fullmatch(r"\d+(?:[.,]\d+)?", text):
+    if re.fullmatch(r"\d+(?:[.,]\d+)?(?:e\+?\d\d?)?", text):
         return _from_count(float(text.replace(",", ".")))
     clock = _CLOCK.fullmatch(text)
     if not clock:

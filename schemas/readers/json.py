@@ -11,12 +11,11 @@ from functools import lru_cache, partial
 from typing import Any
 
 from closecall.schemas.cdm import Cdm
-from closecall.schemas.outputs import Rejection
 from closecall.schemas.readers import limits, wire
 from closecall.schemas.readers.columns import Mapping, known_names, layout_of
 from closecall.schemas.readers.draft import Draft
-from closecall.schemas.readers.piece import Piece, attempt, reject_text
-from closecall.schemas.readers.problems import Unreadable
+from closecall.schemas.readers.piece import Piece, attempt
+from closecall.schemas.readers.problems import Fault, Unreadable
 from closecall.schemas.readers.rows import read_row
 from closecall.schemas.readers.spelling import Spelling
 from closecall.schemas.readers.table import mapping_of
@@ -34,17 +33,23 @@ _BOUNDARY = re.compile(rf"[}}\n][\s,\[\]]{{0,200}}+(?={_OBJECT_START})".encode()
 _KEY = re.compile(r'"([^"\n]{1,100})"\s*:')
 _STRING = r'"(?:[^"\\]|\\.)*+"'
 _SCALAR = rf"(?:{_STRING}|[-+.\w]++)"
-# What may stand between records: punctuation, and a wrapper's other members.
+_REMARK = r"(?://|#|```)[^\n{]*+"
+# What may stand between records: punctuation, remarks, and a wrapper's other members.
 _BETWEEN = re.compile(
-    rf"(?:[\s,\[\]}}\ufeff\x1a\x1e]++|{_STRING}\s*+:\s*+(?:{_SCALAR}|\[(?:\s*+{_SCALAR}\s*+,?)++\s*+\])?)*+"
+    rf"(?:[\s,\[\]}}\ufeff\x1a\x1e]++|{_REMARK}|{_STRING}\s*+:\s*+(?:{_SCALAR}|\[(?:\s*+{_SCALAR}\s*+,?)++\s*+\])?)*+"
 )
 _TOO_DEEP = f"the JSON is nested deeper than the limit of {limits.NESTING}"
 _DEEP_ARRAYS = re.compile(rf"(?:\[\s*+){{{limits.NESTING + 1}}}")
-_OPENING = re.compile(rb'\s*+(?:\{|\[\s*+(?:[\[\]{"\d-]|null|true|false|\Z))')
+_OPENING = re.compile(rf'(?:\s++|{_REMARK})*+(?:\{{|\[\s*+(?:[\[\]{{"\d-]|null|true|false|\Z))'.encode())
 
 
 def is_json(head: bytes) -> bool:
     return _OPENING.match(head) is not None
+
+
+def is_empty(data: bytes) -> bool:
+    """Whether `data` is how a provider says that there is nothing new: `[]`, alone or in a wrapper."""
+    return re.fullmatch(rb'\s*+(?:\[\s*+\]|\{\s*+"\w+"\s*+:\s*+\[\s*+\]\s*+\})\s*+', data) is not None
 
 
 def is_whole(data: bytes) -> bool:
@@ -84,8 +89,8 @@ def last_boundary(data: bytes, settings: ReadingSettings) -> int:
     return starts[-1] if starts and len(data) > 2 * limits.PIECE_BYTES else 0
 
 
-def read(piece: Piece) -> Iterator[Cdm | Rejection]:
-    spelling = Spelling(piece.data, piece.settings, comma_separated=True)
+def read(piece: Piece) -> Iterator[Cdm | Fault]:
+    spelling = Spelling(piece.data, piece.settings, piece.delimiter)
     mapping = mapping_of(piece.settings)
     text = spelling.decode(piece.data)
     line, line_start, counted = piece.line, -piece.column, 0
@@ -97,7 +102,8 @@ def read(piece: Piece) -> Iterator[Cdm | Rejection]:
         if start - line_start > 80:  # a download is often one long line
             source += f":{start - line_start + 1}"
         if isinstance(found, str):
-            yield reject_text(source, found, part)
+            hint = " (if the text is in a code page, name it with --encoding)" if spelling.may_be_garbled(part) else ""
+            yield Fault(source, found + hint, part)
         else:
             yield attempt(
                 partial(_record, found, part, mapping, Draft(spelling), source, piece.table_name), source, part
@@ -115,7 +121,7 @@ def _walk(text: str, mapping: Mapping) -> Iterator[tuple[int, int, Any]]:
             if _DEEP_ARRAYS.search(text, at, start):
                 yield at, len(text), _TOO_DEEP
                 return
-            if _is_record(tuple(_KEY.findall(text, at, start)[: limits.COLUMNS]), mapping):
+            if _has_keys_of_a_record(text[at:start], mapping):
                 yield at, start, "the JSON is not valid: a record has lost its opening brace"
         if start == len(text):
             return
@@ -142,14 +148,10 @@ def _walk(text: str, mapping: Mapping) -> Iterator[tuple[int, int, Any]]:
         at = following.start() if following else len(text)
         opening = text[start:at]
         is_wrapper = following and opening[0] == "{" and opening.rstrip().endswith(("[", ":"))
-        if (
-            is_wrapper
-            and entered < limits.NESTING
-            and not _is_record(tuple(_KEY.findall(opening)[: limits.COLUMNS]), mapping)
-        ):
+        if is_wrapper and entered < limits.NESTING and not _has_keys_of_a_record(opening, mapping):
             entered += 1  # its end is in a later piece, or a record inside it is damaged
         else:
-            while following and not _is_sibling(text, at):  # an object inside the damaged record
+            while following and not _is_sibling(text, at, mapping):  # an object inside the damaged record
                 following = _NEXT_OBJECT.search(text, at + 1)
                 at = following.start() if following else len(text)
             yield start, at, cause
@@ -157,8 +159,16 @@ def _walk(text: str, mapping: Mapping) -> Iterator[tuple[int, int, Any]]:
         rest, base = text[at:], at
 
 
-def _is_sibling(text: str, at: int) -> bool:
-    return text[at - 1] == "\n" or not text[max(at - 100, 0) : at].rstrip().endswith((":", "["))
+def _is_sibling(text: str, at: int, mapping: Mapping) -> bool:
+    """Whether the object at `at` follows a damaged record, and is not a value inside it."""
+    if text[at - 1] == "\n" or not text[max(at - 100, 0) : at].rstrip().endswith((":", "[")):
+        return True
+    following = _NEXT_OBJECT.search(text, at + 1)
+    return _has_keys_of_a_record(text[at : following.start() if following else None], mapping)
+
+
+def _has_keys_of_a_record(text: str, mapping: Mapping) -> bool:
+    return _is_record(tuple(_KEY.findall(text)[: limits.COLUMNS]), mapping)
 
 
 def _wraps_records(value: tuple[tuple[str, Any], ...], mapping: Mapping) -> bool:
@@ -190,7 +200,7 @@ def _record(
     if wire.MARKER in names:
         return wire.read(text, source)
     if len(pairs) > limits.COLUMNS:
-        raise Unreadable(f"the record has more keys than the limit of {limits.COLUMNS}")
+        raise Unreadable(f"the record has more keys than the limit of {limits.COLUMNS:,}")
     cells = [value if type(value) is str else _cell(value) for _, value in pairs]
     return read_row(cells, layout_of(names, mapping), draft, source, table_name)
 

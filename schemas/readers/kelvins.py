@@ -16,6 +16,7 @@ EARTH_RADIUS_M = 6_378_137.0
 LONGEST_LEAD_DAYS = 366
 
 NEEDED = ("event_id", "time_to_tca", "risk")
+_SUMMARIES = ("TOTAL", "TOTALS", "GRAND TOTAL", "SUM", "MEAN", "AVERAGE")
 _POSITION = tuple(f"relative_position_{axis}" for axis in "rtn")
 _VELOCITY = tuple(f"relative_velocity_{axis}" for axis in "rtn")
 _SHAPE = ("sigma_r", "sigma_t", "sigma_n", "ct_r", "cn_r", "cn_t")
@@ -44,6 +45,8 @@ def read_row(cells: list[tuple[str, str, str | None]], draft: Draft, source: str
     values, flags = _values(cells, draft), draft.flags
     get = values.get
     event = names.clean_id(get("event_id"), "event_id")
+    if event.rstrip(":") in _SUMMARIES:
+        raise Unreadable(f"event_id: {event} marks a row that sums up the others")
     days, risk = get("time_to_tca"), get("risk")
     if days is None:
         raise Unreadable("time_to_tca is missing")

@@ -2,18 +2,18 @@
 
 import quopri
 import re
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
 
 from closecall.schemas.cdm import Cdm
-from closecall.schemas.outputs import Rejection
 from closecall.schemas.readers import limits
 from closecall.schemas.readers.build import build
 from closecall.schemas.readers.draft import Comment, Draft
 from closecall.schemas.readers.keys import KEYS, MESSAGE_KEYS, OBJECT_KEYS
 from closecall.schemas.readers.names import word
 from closecall.schemas.readers.piece import Piece, attempt
-from closecall.schemas.readers.problems import Unreadable, shown
+from closecall.schemas.readers.problems import Fault, Unreadable, shown
 from closecall.schemas.readers.spelling import Spelling
 
 MARKER = b"CCSDS_CDM_VERS"
@@ -22,6 +22,7 @@ _OPENING = re.compile(
     re.I | re.M,
 )
 _QUOTED_PRINTABLE = re.compile(rb"CCSDS_CDM_VERS[ \t]*=3D", re.I)
+_LAST_NUMBERS = ("Z_DOT", "CN_N", "CZ_Z")
 _BLOCKS = {"OBJECT1": 1, "OBJECT2": 2}
 
 
@@ -54,7 +55,7 @@ def _start(data: bytes, marker_at: int) -> int | None:
     return None if b"COMMENT" in before.upper() else marker_at
 
 
-def read(piece: Piece) -> Iterator[Cdm | Rejection]:
+def read(piece: Piece) -> Iterator[Cdm | Fault]:
     data, line = piece.data, piece.line
     spelling = Spelling(data, piece.settings)
     start = at = 0
@@ -73,11 +74,20 @@ def read(piece: Piece) -> Iterator[Cdm | Rejection]:
         start = end
 
 
-def read_clean(data: bytes, source: str, spelling: Spelling) -> Cdm | None:
-    """The one message in `data`, or None if anything about it needs a second look."""
+@cache
+def _scanner() -> Callable[[bytes], tuple[list[dict[str, Any]], list[Comment]] | None]:
     from closecall.schemas.readers.kvn_scanner import scan  # numba is slow to import, and tables do not need it
 
-    if len(data) > limits.MESSAGE_BYTES or (scanned := scan(data)) is None:
+    return scan
+
+
+def read_clean(data: bytes, source: str, spelling: Spelling) -> Cdm | None:
+    """The one message in `data`, or None if anything about it needs a second look."""
+    if (
+        len(data) > limits.MESSAGE_BYTES
+        or spelling.settings.decimal_mark == "comma"
+        or not (scanned := _scanner()(data))
+    ):
         return None
     sections, comments = scanned
     draft = Draft(spelling, sections)
@@ -88,10 +98,10 @@ def read_clean(data: bytes, source: str, spelling: Spelling) -> Cdm | None:
         return None
 
 
-def read_tolerantly(data: bytes, name: str, first_line: int, spelling: Spelling) -> Iterator[Cdm | Rejection]:
+def read_tolerantly(data: bytes, name: str, first_line: int, spelling: Spelling) -> Iterator[Cdm | Fault]:
     if _QUOTED_PRINTABLE.search(data):
         data = quopri.decodestring(data)
-    lines = spelling.decode(data).split("\n")
+    lines = spelling.decode(data).replace("\xa0", " ").split("\n")
     entries = list(_entries(lines))
     starts = _message_starts(entries)
     for start, end in zip(starts, [*starts[1:], len(entries)], strict=False):
@@ -108,14 +118,14 @@ Entry = tuple[int, str, str]  # line index, key ("" for a line that has none), v
 def _entries(lines: list[str]) -> Iterator[Entry]:
     held: Entry | None = None
     for index, line in enumerate(lines):
-        line = line.strip().lstrip("\ufeff\u200b>\xa0 \t").rstrip("\x00\x1a")
+        line = line.strip().lstrip("\ufeff\u200b> \t").rstrip("\x00\x1a")
         if not line:
             continue
         if line[0] == '"' == line[-1]:  # as a spreadsheet saves a line that has a comma
             line = line[1:-1]
         key, equals, value = line.partition("=")
         if line[:7].upper() == "COMMENT" and line[7:8] != "_":
-            key, value = "COMMENT", line[7:].lstrip(" \t\xa0=:")
+            key, value = "COMMENT", line[7:].lstrip(" \t=:")
         elif equals:
             key = "_".join(key.upper().split())
         elif held and held[1] and _continues(held, line):
@@ -197,7 +207,10 @@ def block_number(text: str) -> int:
 
 
 def _stops_early(entries: list[Entry]) -> bool:
-    """Whether the second block ends before the state and covariance that the first one has."""
+    """Whether the second block ends before the state and covariance that the first has, or inside a number."""
+    _, last, _ = entries[-1]
+    if last in _LAST_NUMBERS and any(key == last and value.endswith("]") for _, key, value in entries):
+        return True
     found = [key for _, key, _ in entries]
     covariance = ("CN_N", "CNDOT_NDOT") if "CN_N" in found else ("CZ_Z", "CZDOT_ZDOT")
     return any(found.count(key) == 1 for key in ("OBJECT_DESIGNATOR", "Z_DOT", *covariance))

@@ -108,11 +108,13 @@ def _number(data: Bytes, start: int, end: int, power: int, out: Bytes, size: int
         for i in range(at, end):
             exponent = 10 * exponent + data[i] - ZERO
         power += sign * exponent
-    if abs(power) > 99:
+    if abs(power) > 240:  # with its 60 digits, it could overflow
         return GIVE_UP
     out[size], out[size + 1] = LETTER_E, MINUS if power < 0 else PLUS
-    out[size + 2], out[size + 3], out[size + 4] = ZERO + abs(power) // 10, ZERO + abs(power) % 10, COMMA
-    return size + 5
+    power = abs(power)
+    out[size + 2], out[size + 3], out[size + 4] = ZERO + power // 100, ZERO + power // 10 % 10, ZERO + power % 10
+    out[size + 5] = COMMA
+    return size + 6
 
 
 @_compiled

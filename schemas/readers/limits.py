@@ -10,15 +10,16 @@ ARCHIVE_NESTING = 4  # a .tar.gz is two levels
 COLUMNS = 2000
 ID_CHARACTERS = 100
 TEXT_CHARACTERS = 256
-REJECTIONS_IN_A_ROW = 5000  # within one piece of a file
+REJECTIONS_IN_A_ROW = 5000  # within one piece of a file; further ones share one rejection
 REJECTED_INPUT_BYTES = 64 * KIB
 
 # Decompressed size: an allowance, and then a ratio between that of real CDMs (5 to 30) and a bomb's (1,000).
-EXPANSION_ALLOWANCE_BYTES = 8 * MIB
-EXPANSION_RATIO = 400
+EXPANSION_ALLOWANCE_BYTES = 16 * MIB
+EXPANSION_RATIO = 200
 FILE_BYTES = 256 * 1024 * MIB
 DELIVERY_BYTES = 64 * MIB  # read_message holds its whole result
-IN_MEMORY_BYTES = 128 * MIB  # what cannot be streamed: a mail, a workbook's strings
+DELIVERY_MESSAGES = 50_000
+WORKBOOK_BYTES = 128 * MIB  # its shared strings and styles, which cannot be streamed
 ROW_GROUP_BYTES = 1024 * MIB  # Parquet
 SPOOLED_BYTES = 4096 * MIB  # a zip or Parquet file that arrives through a pipe or inside an archive
 

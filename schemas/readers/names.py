@@ -10,6 +10,7 @@ from closecall.schemas.readers import limits
 from closecall.schemas.readers.numbers import MISSING, tidy
 from closecall.schemas.readers.problems import Unreadable
 
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _FLOAT_ID = re.compile(r"[0-9]+[.,]0{1,2}|[0-9]+\.0{4,}|[0-9][.,][0-9]+E\+?[0-9]{1,2}|[0-9]E\+[0-9]{1,2}")
 _GROUPED_ID = re.compile(r"[1-9][0-9]{0,2}(?:[, '][0-9]{3})+(?:\.0+)?|[1-9][0-9]{0,2}(?:\.(?!000)[0-9]{3})+")
 
@@ -24,7 +25,8 @@ def clean_text(text: str | None) -> str | None:
     """A name on one line, with single spaces, or None if it is missing."""
     if not text:
         return None
-    text = " ".join(printable(text[: limits.TEXT_CHARACTERS]).split())
+    text = text[: limits.TEXT_CHARACTERS]
+    text = " ".join((text if text.isprintable() else printable(_COLOUR.sub("", text))).split())
     return None if len(text) < 7 and text.upper() in MISSING else text
 
 
@@ -51,7 +53,7 @@ def clean_id(text: str | None, key: str) -> str:
 
 @lru_cache(maxsize=256)
 def _word(text: str) -> str:
-    word = tidy(text).upper()
+    word = tidy(_COLOUR.sub("", text)).upper().removesuffix(".")
     return "" if word in MISSING else word.replace("_", " ").replace("-", " ")
 
 

@@ -34,6 +34,7 @@ MISSING = frozenset(
 _MARKS = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2212", "-") | dict.fromkeys("\u200b\u200e\u200f\ufeff"))
 _TIMES_TEN = re.compile(r" ?[x\u00d7*\u00b7] ?10(?:\^|\*\*|(?=[-+]))")
 _NUMBER = re.compile(r"([-+]?) ?([0-9.,' \u2019]*[0-9][.,]?) ?(?:[eEdD]([-+]?[0-9]{1,4}))? ?(%?)")
+_ACCOUNTING = re.compile(r"\(([0-9][^()]*)\)|([0-9][0-9.,]*)-")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:([.,' \u2019])[0-9]{3})(?:\1[0-9]{3})*")
 _UNIT_AFTER = re.compile(r"(.*[0-9.]) ?\(?([a-zA-Z][a-zA-Z*^/0-9\u00b2]*)\)?")
 _UNIT = re.compile(r"([a-z]+?)(2?)(?:/(s|sec|second|h|hr|kg)(2?))?")
@@ -100,17 +101,16 @@ def parse_number(text: str, spelling: Spelling, power: int = 0) -> float | None:
             pass
         else:
             # 1.234 is a thousand and more where the decimal mark is a comma.
-            if (
-                math.isfinite(value)
-                and "_" not in text
-                and ("." not in text[-5:-3] or spelling.decimal_mark != "comma")
-            ):
+            is_plain = math.isfinite(value) and "_" not in text
+            if is_plain and (text.rstrip()[-4:-3] != "." or spelling.decimal_mark in ("point", "both")):
                 return value
     plain = tidy(text)
     if plain.upper() in MISSING:
         return None
     if plain.lower().lstrip("+-") in ("inf", "infinity"):
         return math.inf
+    if negative := _ACCOUNTING.fullmatch(plain):
+        plain = f"-{negative[1] or negative[2]}"
     match = _NUMBER.fullmatch(_TIMES_TEN.sub("e", plain)) if len(plain) < 400 else None
     digits = match and _with_point(match[2], bool(match[3]), spelling)
     if not match or not digits:
@@ -124,12 +124,13 @@ def _with_point(digits: str, has_exponent: bool, spelling: Spelling) -> str | No
         mark = grouped[1]
         if digits.count(mark) > 1 or mark not in ".,":
             return digits.replace(mark, "")
-        if mark == "," and spelling.decimal_mark is None:
+        word = "comma" if mark == "," else "point"
+        if spelling.decimal_mark is None:
             raise Unreadable(
-                f"{shown(digits)} could have a decimal comma or a thousands separator: "
+                f"{shown(digits)} could have a decimal {word} or a thousands separator: "
                 "set reading.decimal_mark (--decimal-mark) to comma or point"
             )
-        is_decimal = (mark == ",") == (spelling.decimal_mark == "comma")
+        is_decimal = spelling.decimal_mark in (word, "both")
         return digits.replace(mark, "." if is_decimal else "")
     at = max(digits.rfind("."), digits.rfind(","))
     whole, fraction = (digits, "") if at < 0 else (digits[:at], digits[at + 1 :])

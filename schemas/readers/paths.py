@@ -36,11 +36,7 @@ def split_all(paths: Sequence[str | Path], run: Run) -> Iterator[Part]:
 
 def split_file(file: IO[bytes], size_bytes: int | None, origin: Origin, run: Run, budget: Budget) -> Iterator[Part]:
     """`size_bytes` is None for a pipe."""
-
-    def count(read_bytes: int) -> None:
-        budget.read_bytes += read_bytes
-
-    return split_stream(Stream(file.read, count), origin, run, budget, None if size_bytes is None else file)
+    return split_stream(Stream(file.read, budget.earn), origin, run, budget, None if size_bytes is None else file)
 
 
 def _file(path: str, named: bool, run: Run) -> Iterator[Part]:
@@ -77,8 +73,10 @@ def _folder(root: str, run: Run) -> Iterator[Part]:
             path = os.path.join(folder, name)
             if is_litter(name):
                 yield Skipped(printable(path), "not a CDM: a system file")
-            elif os.path.isdir(path):
-                inner.append(path)
-            else:
+            elif not os.path.isdir(path):
                 yield from _file(path, False, run)
+            elif name.startswith("."):
+                yield Skipped(printable(path), "a hidden folder")
+            else:
+                inner.append(path)
         pending += reversed(inner)

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from closecall.schemas.cdm import Cdm
-from closecall.schemas.outputs import Rejection
 from closecall.schemas.readers import limits
-from closecall.schemas.readers.problems import Unreadable, reject, too_large
+from closecall.schemas.readers.problems import Fault, Unreadable, too_large
 from closecall.schemas.settings.reading import ReadingSettings
 
 Format = Literal["kvn", "xml", "json", "table"]
@@ -15,6 +14,7 @@ Format = Literal["kvn", "xml", "json", "table"]
 class Header(NamedTuple):
     delimiter: str
     names: tuple[str, ...]
+    units: tuple[str, ...] = ()  # from a row of units below the names
 
 
 class Piece(NamedTuple):
@@ -27,16 +27,17 @@ class Piece(NamedTuple):
     table_name: str = ""  # for rows that have no dates
     column: int = 0  # bytes of its first line that came before it
 
+    @property
+    def delimiter(self) -> str:
+        """What stands between its values."""
+        return self.header.delimiter if self.header else "," if self.format == "json" else ""
 
-def attempt(parse: Callable[[], Cdm], source: str, text: str) -> Cdm | Rejection:
+
+def attempt(parse: Callable[[], Cdm], source: str, text: str) -> Cdm | Fault:
     """The CDM that `parse` makes of `text`, or the reason why it cannot."""
+    if len(text) > limits.MESSAGE_BYTES:
+        return Fault(source, too_large("the message", limits.MESSAGE_BYTES), text)
     try:
-        if len(text) > limits.MESSAGE_BYTES:
-            raise Unreadable(too_large("the message", limits.MESSAGE_BYTES))
         return parse()
     except Unreadable as fault:
-        return reject_text(source, str(fault), text)
-
-
-def reject_text(source: str, cause: str, text: str) -> Rejection:
-    return reject(source, cause, text.encode(errors="replace"))
+        return Fault(source, str(fault), text)

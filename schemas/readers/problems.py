@@ -1,6 +1,7 @@
 """What the readers give in place of a CDM."""
 
 import base64
+import codecs
 import hashlib
 from typing import NamedTuple
 
@@ -8,12 +9,25 @@ from closecall.schemas.errors import printable
 from closecall.schemas.outputs import Rejection
 from closecall.schemas.readers import limits
 
+INTERNAL_ERROR = "an error in closecall itself"
+
 
 class Skipped(NamedTuple):
     """A file in a folder or archive that is plainly not a CDM."""
 
     source: str
     cause: str
+
+
+class Fault(NamedTuple):
+    """A Rejection to be, which is cheap to make."""
+
+    source: str
+    cause: str
+    text: str
+
+    def rejection(self) -> Rejection:
+        return reject(self.source, self.cause, self.text.encode(errors="replace"))
 
 
 class Unreadable(Exception):
@@ -29,7 +43,8 @@ def reject(source: str, cause: str, data: bytes | None) -> Rejection:
     kept = data[: limits.REJECTED_INPUT_BYTES]
     cut = len(kept) < len(data)
     try:
-        return Rejection(id=identity, source=source, cause=cause, input=kept.decode(), input_truncated=cut)
+        text, _ = codecs.utf_8_decode(kept, "strict", not cut)  # the cut may fall inside a character
+        return Rejection(id=identity, source=source, cause=cause, input=text, input_truncated=cut)
     except UnicodeDecodeError:
         text = base64.b64encode(kept).decode()
         return Rejection(

@@ -21,29 +21,15 @@ _COMPRESSED = re.compile(r"(?:\.(?:gz|bz2|xz))+$", re.I)
 _TABLE_SUFFIX = re.compile(r"\.(?:csv|tsv|txt|json|jsonl|ndjson|xlsx|parquet)$", re.I)
 _DOCUMENT = re.compile(
     r"(?:readme|licen[cs]e|changelog|notice)(?:\.\w+)?|.*\.(?:md|rst|html?|py|sh|toml|ya?ml|ini|xsd|svg|ipynb)"
-    r"|(?:assessments|alerts|rejected)\.(?:jsonl|csv)",
-    re.I,
 )
-_CDM_SUFFIXES = (".cdm", ".kvn")
-_DATA_SUFFIXES = (
-    *_CDM_SUFFIXES,
-    ".xml",
-    ".json",
-    ".jsonl",
-    ".ndjson",
-    ".csv",
-    ".tsv",
-    ".zip",
-    ".tar",
-    ".tgz",
-    ".xlsx",
-    ".parquet",
-)
-_CDM_WORDS = re.compile(
-    rb"(?<![a-z])(?:tca|pc|miss|cdm_id|ccsds_cdm\w*|norad|sat_?[12]|collision|probability|closest)(?![a-z])", re.I
-)
-_TWO_TIMES = re.compile(rb"\d:\d\d[^\n]{0,200}?\d[-/.]\d\d?[-/.]\d+[T ]\d\d?:\d\d")
-_NOT_A_CDM = "not a CDM: it is not KVN, XML, JSON or a table"
+_OUTPUT_NAME = re.compile(r"(?:assessments|alerts|rejected)\.(?:jsonl|csv)")
+_OUTPUT_START = re.compile(rb'\Z|[^\n]*(?:model_version|"cause"|"reason")')
+_CDM_SUFFIX = re.compile(r"\.(?:cdm|kvn)$")
+_DATA_SUFFIX = re.compile(r"\.(?:cdm|kvn|xml|jsonl?|ndjson|[ct]sv|zip|tar|tgz|xlsx|parquet)$")
+_CDM_WORDS = re.compile(rb"(?<![a-z_])(?:tca|time_to_tca|cdm_id|ccsds_cdm|closest.approach)(?![a-z])", re.I)
+_TWO_TIMES = re.compile(rb"\d:\d\d.{0,200}?\d[-/.]\d\d?[-/.]\d+[T ]\d\d?:\d\d", re.S)
+_CONTROL = re.compile(rb"[\x00-\x08]")
+_OTHER_CCSDS = re.compile(rb"\s*+CCSDS_(?!CDM)[A-Z]{3}_VERS")  # orbit and tracking messages have a CREATION_DATE too
 
 
 class Origin(NamedTuple):
@@ -59,9 +45,13 @@ class Origin(NamedTuple):
     def plain_name(self) -> str:
         return _COMPRESSED.sub("", self.name).lower()
 
+    @property
+    def has_data_suffix(self) -> bool:
+        return _DATA_SUFFIX.search(self.plain_name) is not None
+
     def not_a_cdm(self, cause: str, head: bytes, suspect: bool = False) -> Rejection | Skipped:
         """A file that was asked for, or whose name or content says that it should be a CDM, is never just skipped."""
-        if self.named or suspect or self.plain_name.endswith(_CDM_SUFFIXES):
+        if self.named or suspect or _CDM_SUFFIX.search(self.plain_name):
             return reject(self.source, cause, head)
         return Skipped(self.source, cause)
 
@@ -82,63 +72,58 @@ class Run:
 
 
 def split_text(text: Stream, origin: Origin, run: Run, is_table: bool = False) -> Iterator[Part]:
+    """`is_table` says that the text was made from a worksheet or a Parquet file."""
     head, settings = text.peek(limits.PIECE_BYTES), run.settings
-    start = head.lstrip()
-    form: Format
-    header: Header | None = None
-    if not start and text.fault:
-        yield reject(origin.source, text.fault, head)
+    if not origin.named and (cause := _known_other(origin.plain_name, head)):
+        yield Skipped(origin.source, cause)
         return
-    if not start and len(head) < limits.PIECE_BYTES:
-        yield origin.not_a_cdm("the input is empty", head, origin.plain_name.endswith(_DATA_SUFFIXES) and not is_table)
-        return
-    if not origin.named and _DOCUMENT.fullmatch(origin.plain_name) and not start.startswith(kvn.MARKER):
-        yield Skipped(origin.source, "not a CDM: a document, by its name")
-        return
-    if start.startswith(kvn.MARKER) and kvn.is_kvn(start[:200]):
-        form = "kvn"
-    elif json.is_json(head) and (
-        not is_table and not (origin.plain_name.endswith((".csv", ".tsv")) and _has_header(head, settings))
-    ):
-        if not origin.named and not _mentions_cdms(head, settings) and json.is_whole(head):
-            yield Skipped(origin.source, "not a CDM: JSON without any of a CDM's keys")
-            return
-        form = "json"
-    elif xml.has_cdm(head) and not (kvn.is_kvn(head) and not start.startswith(b"<")):
-        if xml.has_dtd(head[: xml.first_boundary(head)]):
-            yield reject(origin.source, xml.NO_DTD, head)
-            return
-        form = "xml"
-        if code_page := xml.declared_code_page(head):
-            settings = settings.model_copy(update={"encoding": settings.encoding or code_page})
-    elif not is_table and kvn.is_kvn(head) and not _is_other_ccsds(head):
-        form = "kvn"
-    elif (
-        b"\0" not in head[:1024] and (header := table.find_header(head, settings)) and table.is_usable(header, settings)
-    ):
-        form = "table"
-    else:
+    form, header = ("table", table.find_header(head, settings)) if is_table else _format(head, settings)
+    if form == "table" and not (header and table.is_usable(header, settings)):
         yield _unrecognised(head, header, text, origin, settings, is_table)
-        return
-    undated = form in ("json", "table") and (settings.columns or b"risk" in head.lower())
-    name = run.table_name(origin, head) if undated else "table"
-    yield from cut(text, Piece(form, b"", origin.source, 1, settings, header, name))
+    elif form == "json" and not origin.named and not _mentions_cdms(head, settings) and json.is_whole(head):
+        yield Skipped(origin.source, "not a CDM: JSON without any of a CDM's keys")
+    elif form == "xml" and xml.has_dtd(head[: xml.first_boundary(head)]):
+        yield reject(origin.source, xml.NO_DTD, head)
+    else:
+        if form == "xml" and (code_page := xml.declared_code_page(head)):
+            settings = settings.model_copy(update={"encoding": settings.encoding or code_page})
+        undated = form in ("json", "table") and (settings.columns or b"risk" in head.lower())
+        name = run.table_name(origin, head) if undated else "table"
+        yield from cut(text, Piece(form, b"", origin.source, 1, settings, header, name))
 
 
-def _has_header(head: bytes, settings: ReadingSettings) -> bool:
-    header = table.find_header(head, settings) if b'":' not in head[:1024] else None
-    return header is not None and table.is_usable(header, settings)
+def _known_other(name: str, head: bytes) -> str | None:
+    """Why a file that may well quote a CDM is not one."""
+    if _DOCUMENT.fullmatch(name) and not head.lstrip().startswith(kvn.MARKER):
+        return "not a CDM: a document, by its name"
+    if _OUTPUT_NAME.fullmatch(name) and _OUTPUT_START.match(head):
+        return "not a CDM: closecall's own output"
+    return None
 
 
-def _is_other_ccsds(head: bytes) -> bool:
-    """An orbit or tracking message, which has a CREATION_DATE too."""
-    return re.match(rb"\s*CCSDS_(?!CDM)[A-Z]{3}_VERS", head) is not None and kvn.MARKER not in head
+def _format(head: bytes, settings: ReadingSettings) -> tuple[Format, Header | None]:
+    """How the text starts counts before what it holds further on. Text of no format comes back as a table."""
+    start = head.lstrip()
+    if start.startswith(kvn.MARKER) and kvn.is_kvn(start[:200]):
+        return "kvn", None
+    if start.startswith(b"<") and xml.has_cdm(head):
+        return "xml", None
+    if json.is_json(head) and b'":' in start[:1024]:
+        return "json", None
+    header = table.find_header(head, settings)
+    if header and table.is_usable(header, settings):
+        return "table", header
+    if json.is_json(head):
+        return "json", None
+    if kvn.is_kvn(head) and (kvn.MARKER in head or not _OTHER_CCSDS.match(head)):
+        return "kvn", None
+    return ("xml", None) if xml.has_cdm(head) else ("table", header)
 
 
 def _mentions_cdms(head: bytes, settings: ReadingSettings) -> bool:
-    head = head[:16384]
-    own_names = (name.encode().lower() in head.lower() for name in settings.columns.values())
-    return bool(_CDM_WORDS.search(head) or _TWO_TIMES.search(head)) or any(own_names)
+    lower = head.lower()
+    has_own_names = any(name.lower().encode(errors="replace") in lower for name in settings.columns.values())
+    return has_own_names or bool(_CDM_WORDS.search(head) or _TWO_TIMES.search(head, 0, 16384))
 
 
 def _unrecognised(
@@ -146,22 +131,25 @@ def _unrecognised(
 ) -> Rejection | Skipped:
     if text.fault:
         return reject(origin.source, text.fault, head)
-    data_name = origin.plain_name.endswith(_DATA_SUFFIXES)
+    data_name, is_whole = origin.has_data_suffix and not is_table, len(head) < limits.PIECE_BYTES
+    if is_whole and not head.strip():
+        return origin.not_a_cdm("the input is empty", head, data_name)
+    mentions_cdms = _mentions_cdms(head, settings)
     if head.lstrip().startswith(b"<"):
         if xml.has_dtd(head):
-            return origin.not_a_cdm(xml.NO_DTD, head, _mentions_cdms(head, settings))
-        broken = data_name and not head.rstrip().endswith(b">") and len(head) < limits.PIECE_BYTES
-        return origin.not_a_cdm("not a CDM: XML without a <cdm> element", head, broken or b"TCA>" in head)
-    if header and (is_table or data_name or _is_regular(head, header)):
-        fault = layout_of(header.names, table.mapping_of(settings)).fault
-        return origin.not_a_cdm(
-            f"the table's columns are not recognised; {fault}", head, _mentions_cdms(head, settings)
-        )
+            return origin.not_a_cdm(xml.NO_DTD, head, mentions_cdms)
+        is_broken = data_name and is_whole and not head.rstrip().endswith(b">")
+        return origin.not_a_cdm("not a CDM: XML without a <cdm> element", head, is_broken or b"TCA>" in head)
     if b"\n" not in head.strip() and len(text.peek(limits.MESSAGE_BYTES + 1)) > limits.MESSAGE_BYTES:
         return origin.not_a_cdm(too_large("not a CDM: its first line", limits.MESSAGE_BYTES), head, data_name)
-    if head[:8192].partition(b"\n")[0].count(b",") >= limits.COLUMNS:
-        return origin.not_a_cdm(f"the table has more columns than the limit of {limits.COLUMNS}", head, data_name)
-    return origin.not_a_cdm(_NOT_A_CDM, head, data_name and not is_table)
+    if any(head.partition(b"\n")[0].count(mark) >= limits.COLUMNS for mark in table.DELIMITERS.encode()):
+        return origin.not_a_cdm(f"the table has more columns than the limit of {limits.COLUMNS:,}", head, data_name)
+    is_binary = _CONTROL.search(head, 0, 1024) is not None
+    if header and not is_binary and (is_table or data_name or _is_regular(head, header)):
+        fault = layout_of(header.names, table.mapping_of(settings)).fault
+        return origin.not_a_cdm(f"the table's columns are not recognised; {fault}", head, mentions_cdms)
+    is_damaged = data_name and (is_binary or mentions_cdms or not origin.plain_name.endswith("sv"))
+    return origin.not_a_cdm("not a CDM: it is not KVN, XML, JSON or a table", head, is_damaged)
 
 
 def _is_regular(head: bytes, header: Header) -> bool:

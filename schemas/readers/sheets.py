@@ -2,13 +2,15 @@
 
 import csv
 import io
+import math
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from datetime import date
+from decimal import Decimal
 from typing import IO, Any
 
-from closecall.schemas.readers import limits
+from closecall.schemas.readers import limits, xml
 from closecall.schemas.readers.problems import Unreadable, too_large
 from closecall.schemas.readers.streams import BLOCK_BYTES
 
@@ -32,9 +34,13 @@ def worksheets(file: IO[bytes], archive: zipfile.ZipFile) -> Iterator[tuple[str,
         raise Unreadable("reading .xlsx needs an extra: pip install 'closecall[xlsx]'") from None
     for entry in archive.infolist():
         check_expansion(entry)
+        if entry.filename.endswith((".xml", ".rels")):
+            with archive.open(entry) as member:  # one that is further in is refused by defusedxml, less clearly
+                if xml.has_dtd(member.read(4096)):
+                    raise Unreadable(xml.NO_DTD)
     held = (entry for entry in archive.infolist() if not entry.filename.startswith(("xl/worksheets/", "xl/media/")))
-    if sum(entry.file_size for entry in held) > limits.IN_MEMORY_BYTES:
-        raise Unreadable(too_large("the workbook's text", limits.IN_MEMORY_BYTES))
+    if sum(entry.file_size for entry in held) > limits.WORKBOOK_BYTES:
+        raise Unreadable(too_large("the workbook's text", limits.WORKBOOK_BYTES))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
@@ -77,7 +83,7 @@ def _to_microseconds(column: Any, pyarrow: Any) -> Any:
 
 def _as_csv(rows: Iterable[Iterable[Any]]) -> Iterator[bytes]:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
+    writer = csv.writer(text, delimiter=";", lineterminator="\n")
     try:
         for row in rows:
             writer.writerow(map(_cell, row))
@@ -96,6 +102,9 @@ def _cell(value: Any) -> Any:
         value = value.decode(errors="replace")
     if isinstance(value, str):
         return value.replace("\r", " ").replace("\n", " ")
-    if isinstance(value, float) and "." in repr(value)[-4:-3]:
-        return f"{value!r}0"  # 1.234 must not be taken for a thousand and more
+    if isinstance(value, float) and math.isfinite(value):
+        # With an exponent, 1.234 is neither taken for a thousand nor as a sign of how numbers in text cells are spelt.
+        return f"{value:.0f}" if value.is_integer() else repr(value) + ("" if "e" in repr(value) else "e0")
+    if isinstance(value, Decimal):
+        return f"{value:e}" if value % 1 else f"{value:.0f}"
     return value.isoformat() if isinstance(value, date) else value

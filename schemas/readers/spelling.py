@@ -6,12 +6,18 @@ from functools import cached_property
 from closecall.schemas.settings.reading import ReadingSettings
 
 _DATE = re.compile(rb"(?<![\w./-])(\d\d?)([/.-])(\d\d?)\2(\d{4}|\d\d)(?![\d./-])")
-_COMMA_NUMBER = rb"[-+]?(\d[\d.]{0,30},[\d,]{1,30}(?:[eE][-+]?\d+)?)"
-_BARE_COMMA = re.compile(rb"(?<![\w.,:/])" + _COMMA_NUMBER + rb"(?![\w.,:/-])")
-_QUOTED_COMMA = re.compile(rb'"[ ]?' + _COMMA_NUMBER + rb'[ ]?"')
-_POINT = re.compile(rb"(?<![\w.:/])(\d{1,30}\.\d{1,30}(?:[eE][-+]?\d+)?)(?![\w.:/-])")
+# Only a number that fills its cell is evidence: the name "SAT 1,5" is not.
+_COMMA_NUMBER = rb" {0,40}+(?:[-+(]|\xe2\x88\x92)?(\d[\d.]{0,30},[\d,.]{1,30}(?:[eE][-+]?\d+)?)[-)]?"
+_BARE_COMMA = re.compile(rb'[\n;\t|"=>]' + _COMMA_NUMBER + rb'(?= {0,40}+(?:[\n;\t|"<\[%]|k?m\b|\Z))')
+_QUOTED_COMMA = re.compile(rb'"' + _COMMA_NUMBER + rb'(?= {0,40}+(?:["\[%]|k?m\b))')
+_POINT = re.compile(rb"(?<![\w.:/])(\d{1,30}\.\d{1,30})([eE][-+]?\d+)?(?![\w.:/])")
+_POINT_IN_DOUBT = re.compile(rb"(?<![\w.:/])[1-9]\d{0,2}\.\d{3}(?![\w.:/])")
 # 1,234 and 1.234 could be either; 1.0 is a version and 25544.0 an id, in any language.
-_NO_EVIDENCE = re.compile(rb"[1-9]\d{0,2}(?:[.,]\d{3})+|\d+\.0")
+_NO_EVIDENCE = re.compile(rb"[1-9]\d{0,2}[.,]\d{3}|\d+\.0")
+_GROUPING_COMMA = re.compile(rb"[1-9]\d{0,2}(?:,\d{3})+[.,]\d+")
+
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_NOT_WESTERN = re.compile("[^\x00-\x7f\xa0\xb0\xc0-\xd6\xd8-\xdd\xdf-\xf6\xf8-\xfd\u2013-\u201d]|[\xc0-\xff]{3}")
 
 
 def date_orders(data: bytes) -> set[str] | None:
@@ -22,15 +28,22 @@ def date_orders(data: bytes) -> set[str] | None:
     return orders if dates else None
 
 
-def decimal_marks(data: bytes, comma_separated: bool) -> set[str] | None:
-    """The decimal marks that numbers such as 0,5 prove. None if no number has a comma."""
-    with_comma = (_QUOTED_COMMA if comma_separated else _BARE_COMMA).findall(data)
-    if not with_comma:
+def decimal_marks(data: bytes, delimiter: str) -> set[str] | None:
+    """The decimal marks that numbers such as 0,5 prove. None if there is no cause to doubt the point."""
+    with_comma = (_QUOTED_COMMA if delimiter == "," else _BARE_COMMA).findall(data) if b"," in data else []
+    if not with_comma and not (delimiter == ";" and _POINT_IN_DOUBT.search(data)):
         return None
-    marks = set() if all(map(_NO_EVIDENCE.fullmatch, with_comma)) else {"comma"}
-    if not all(_NO_EVIDENCE.fullmatch(match[1]) for match in _POINT.finditer(data)):
-        marks.add("point")
-    return marks
+    telling = (number for number in with_comma if not _NO_EVIDENCE.fullmatch(number))
+    marks = {"point" if _GROUPING_COMMA.fullmatch(number) else "comma" for number in telling}
+    if not marks:
+        return {"point"} if _proves_point(data, delimiter) else marks
+    return {"both"} if marks == {"comma"} and _proves_point(data, delimiter) else marks
+
+
+def _proves_point(data: bytes, delimiter: str) -> bool:
+    """A spreadsheet that writes semicolons and decimal commas leaves 1.5e-05 as it found it, so that proves nothing."""
+    numbers = _POINT.finditer(data)
+    return any(delimiter != ";" if number[2] else not _NO_EVIDENCE.fullmatch(number[1]) for number in numbers)
 
 
 def only(found: set[str] | None) -> str | None:
@@ -40,30 +53,42 @@ def only(found: set[str] | None) -> str | None:
 class Spelling:
     """The conventions of one piece of a file. The piece is searched only when a value needs it."""
 
-    def __init__(self, data: bytes, settings: ReadingSettings, comma_separated: bool = False) -> None:
+    def __init__(self, data: bytes, settings: ReadingSettings, delimiter: str = "") -> None:
         self._data = data
-        self._settings = settings
-        self._comma_separated = comma_separated
+        self.settings = settings
+        self._delimiter = delimiter
         self.encoding_assumed = False
 
     @cached_property
     def date_order(self) -> str | None:
-        return self._settings.date_order or only(date_orders(self._data))
+        return self.settings.date_order or only(date_orders(self._data))
 
     @cached_property
     def decimal_mark(self) -> str | None:
-        return self._settings.decimal_mark or only(decimal_marks(self._data, self._comma_separated))
+        found = decimal_marks(self._data, self._delimiter)
+        given = self.settings.decimal_mark
+        # A setting meant for a spreadsheet must not turn the 7.512 km/s of a standard CDM beside it into 7512.
+        if found is None and (given != "comma" or _proves_point(self._data, self._delimiter)):
+            return "point"
+        return given or only(found)
 
     def decode(self, data: bytes) -> str:
-        """UTF-8, but for each line that is not: one stray byte does not change how the other lines are read."""
+        """UTF-8, but for what is not: one stray byte does not change how the rest is read."""
         try:
             return data.decode()
         except UnicodeDecodeError:
-            return "\n".join(map(self._decode_line, data.split(b"\n")))
+            if self.settings.encoding:
+                return "\n".join(_decode_line(line, self.settings.encoding) for line in data.split(b"\n"))
+            self.encoding_assumed = True
+            return data.decode(errors="surrogateescape").translate(_STRAY_BYTES)
 
-    def _decode_line(self, line: bytes) -> str:
-        try:
-            return line.decode()
-        except UnicodeDecodeError:
-            self.encoding_assumed = self._settings.encoding is None
-            return line.decode(self._settings.encoding or "cp1252", "replace")
+    def may_be_garbled(self, text: str | None) -> bool:
+        """Whether cp1252 was assumed, and made of `text` something that is no Western European spelling."""
+        return self.encoding_assumed and _NOT_WESTERN.search(text or "") is not None
+
+
+def _decode_line(line: bytes, encoding: str) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode(encoding, "replace")

@@ -14,25 +14,50 @@ class Budget:
 
     def __init__(self, size_bytes: int | None, most_bytes: int = limits.FILE_BYTES) -> None:
         self._size_bytes, self._most_bytes = size_bytes, most_bytes
-        self.read_bytes = self._expanded_bytes = 0
+        self._read_bytes = self._expanded_bytes = 0
         self.spent = False
+
+    def earn(self, count: int) -> None:
+        self._read_bytes = min(self._read_bytes + count, self._size_bytes or self._read_bytes + count)
+
+    @property
+    def debt_bytes(self) -> int:
+        return self._expanded_bytes - limits.EXPANSION_RATIO * self._read_bytes
 
     def spend(self, count: int) -> None:
         self._expanded_bytes += count
-        read_bytes = min(self.read_bytes, self._size_bytes or self.read_bytes)
         self.spent = True
         if self._expanded_bytes > self._most_bytes:
             raise Unreadable(too_large("the decompressed content", self._most_bytes))
-        if self._expanded_bytes > limits.EXPANSION_ALLOWANCE_BYTES + limits.EXPANSION_RATIO * read_bytes:
+        if self.debt_bytes > limits.EXPANSION_ALLOWANCE_BYTES:
             raise Unreadable(f"the decompressed size passes the limit of {limits.EXPANSION_RATIO} times the file's own")
         self.spent = False
+
+    def stream(self, blocks: Iterator[bytes]) -> "Stream":
+        """Blocks that are over the ratio wait until it recovers, so that a bomb is refused before it is parsed."""
+
+        def paid_for() -> Iterator[bytes]:
+            held: list[bytes] = []
+            try:
+                for block in blocks:
+                    self.spend(len(block))
+                    held.append(block)
+                    if self.debt_bytes <= 0:
+                        yield from held
+                        held.clear()
+            except Exception:
+                yield from [] if self.spent else held
+                raise
+            yield from held
+
+        return stream_of(paid_for())
 
 
 class Stream:
     """A reader that never raises: where its input breaks it ends, and `fault` says why. What came before is kept."""
 
-    def __init__(self, read: Callable[[int], bytes], count: Callable[[int], None] | None = None) -> None:
-        self._read, self._count = read, count
+    def __init__(self, read: Callable[[int], bytes], on_read: Callable[[int], None] | None = None) -> None:
+        self._read, self._on_read = read, on_read
         self._buffer = b""
         self._ended = False
         self.fault: str | None = None
@@ -42,8 +67,6 @@ class Stream:
             return b""
         try:
             block = self._read(BLOCK_BYTES)
-            if self._count:
-                self._count(len(block))
         except Exception as error:  # each decompressor and file format has errors of its own
             self.fault, block = describe(error), b""
         self._ended = not block
@@ -60,6 +83,8 @@ class Stream:
     def read(self, size: int = BLOCK_BYTES) -> bytes:
         data = self.peek(size)
         self._buffer = self._buffer[len(data) :]
+        if self._on_read:
+            self._on_read(len(data))
         return data
 
     def read_or_raise(self, size: int = BLOCK_BYTES) -> bytes:
@@ -80,9 +105,9 @@ def describe(error: Exception) -> str:
     return f"the file is damaged: {str(error)[:200] or type(error).__name__}"
 
 
-def stream_of(blocks: Iterator[bytes], count: Callable[[int], None] | None = None) -> Stream:
+def stream_of(blocks: Iterator[bytes]) -> Stream:
     filled = filter(None, blocks)
-    return Stream(lambda _: next(filled, b""), count)
+    return Stream(lambda _: next(filled, b""))
 
 
 def wide_encoding(head: bytes) -> str | None:

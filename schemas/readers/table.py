@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from functools import partial
 
 from closecall.schemas.cdm import Cdm
-from closecall.schemas.outputs import Rejection
 from closecall.schemas.readers import limits
 from closecall.schemas.readers.columns import Layout, known_names, layout_of
 from closecall.schemas.readers.draft import Draft
+from closecall.schemas.readers.numbers import MISSING, scale_of
 from closecall.schemas.readers.piece import Header, Piece, attempt
-from closecall.schemas.readers.problems import Unreadable
+from closecall.schemas.readers.problems import Fault, Unreadable
 from closecall.schemas.readers.rows import read_row
 from closecall.schemas.readers.spelling import Spelling
 from closecall.schemas.settings.reading import ReadingSettings
@@ -60,8 +60,20 @@ def sections(data: bytes, header: Header, settings: ReadingSettings) -> Iterator
         start, end = data.rfind(b"\n", 0, at) + 1, data.find(b"\n", at) + 1 or len(data)
         for found in _candidates(data[start:end].rstrip(b"\n"), settings):
             if is_usable(found, settings):
+                below = data[end : data.find(b"\n", end) + 1]
+                if units := _units(Spelling(below, settings).decode(below).rstrip("\n"), found):
+                    found, end = found._replace(units=units), end + len(below)
                 yield start, end, found
                 break
+
+
+def _units(line: str, header: Header) -> tuple[str, ...]:
+    """The cells of `line` if it is a row of units, such as `UTC,UTC,km,-`. A row of data has digits."""
+    cells = [cell.strip(" []()") for cell in _cells(line, header.delimiter) or ()]
+    if len(cells) != len(header.names) or any(re.search(r"\d\d|\d[.,]\d", cell) for cell in cells):
+        return ()
+    is_units = any(cell.upper() in ("-", "UTC") or (cell and scale_of(cell[:40])) for cell in cells)
+    return tuple("" if cell.upper() in MISSING or cell == "1" else cell for cell in cells) if is_units else ()
 
 
 def last_boundary(data: bytes, header: Header) -> int:
@@ -87,28 +99,37 @@ def _cells(text: str, delimiter: str) -> list[str] | None:
     return None
 
 
-def read(piece: Piece) -> Iterator[Cdm | Rejection]:
+def read(piece: Piece) -> Iterator[Cdm | Fault]:
     assert piece.header is not None
-    delimiter, names = piece.header
+    delimiter, names, units = piece.header
     layout = layout_of(names, mapping_of(piece.settings))
-    spelling = Spelling(piece.data, piece.settings, comma_separated=delimiter == ",")
+    if units:
+        columns = (column._replace(unit=column.unit or units[column.position] or None) for column in layout.columns)
+        layout = layout._replace(columns=tuple(columns))
+    spelling = Spelling(piece.data, piece.settings, delimiter)
     lines = spelling.decode(piece.data).split("\n")
-    blank = f'{delimiter} \t"\xa0\x00\x1a'
+    blank = f'{delimiter} \t"`\xa0\ufeff\x00\x1a'
     following = 0
     for index, text in enumerate(lines):
         if index < following or not text.strip(blank) or (text[0] == "#" and text.count(delimiter) < len(names) - 1):
             continue
         cells = _cells(text, delimiter)
-        if cells is None:
-            for end in range(index + 2, min(index + CELL_LINES, len(lines)) + 1):
-                if '"' in lines[end - 1]:
-                    joined = _cells("\n".join(lines[index:end]), delimiter)
-                    if joined and len(joined) == len(names):
-                        cells, text, following = joined, "\n".join(lines[index:end]), end
-                        break
+        if cells is None and (whole := _row_of_many_lines(lines[index : index + CELL_LINES], piece.header)):
+            text, cells, following = whole, _cells(whole, delimiter), index + whole.count("\n") + 1
         source = f"{piece.source}:{piece.line + index}"
         unterminated = index == len(lines) - 1
         yield attempt(partial(_row, cells, unterminated, layout, Draft(spelling), source, piece), source, text)
+
+
+def _row_of_many_lines(lines: list[str], header: Header) -> str | None:
+    """The row that starts at the first line and has a line break in a quoted cell. It never swallows another row."""
+    delimiter, width = header.delimiter, len(header.names)
+    for end, line in enumerate(lines[1:], 2):
+        if line.count(delimiter) >= width - 1 and ('"' not in line or lines[0].count(delimiter) >= width - 1):
+            return None
+        if '"' in line and len(_cells(text := "\n".join(lines[:end]), delimiter) or ()) == width:
+            return text
+    return None
 
 
 def _row(cells: list[str] | None, unterminated: bool, layout: Layout, draft: Draft, source: str, piece: Piece) -> Cdm:
@@ -126,6 +147,5 @@ def _row(cells: list[str] | None, unterminated: bool, layout: Layout, draft: Dra
         if lost:
             draft.flags.append("short_row")
         cells += [""] * (len(names) - len(cells))
-    if not layout.has_pc:
-        draft.flags.append("no_pc_column")
+    draft.flags += layout.flags
     return read_row(cells, layout, draft, source, piece.table_name)

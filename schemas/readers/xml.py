@@ -6,14 +6,13 @@ from functools import partial
 from xml.parsers import expat
 
 from closecall.schemas.cdm import Cdm
-from closecall.schemas.outputs import Rejection
 from closecall.schemas.readers import limits
 from closecall.schemas.readers.build import build
 from closecall.schemas.readers.draft import Comment, Draft
 from closecall.schemas.readers.keys import KEYS
 from closecall.schemas.readers.kvn import block_number
-from closecall.schemas.readers.piece import Piece, attempt, reject_text
-from closecall.schemas.readers.problems import Unreadable
+from closecall.schemas.readers.piece import Piece, attempt
+from closecall.schemas.readers.problems import Fault, Unreadable
 from closecall.schemas.readers.spelling import Spelling
 
 NO_DTD = "the XML has a DTD or an entity declaration, which are refused"
@@ -62,7 +61,7 @@ def last_boundary(data: bytes) -> int:
     return max((match.start() for match in _OPENING.finditer(data)), default=0)
 
 
-def read(piece: Piece) -> Iterator[Cdm | Rejection]:
+def read(piece: Piece) -> Iterator[Cdm | Fault]:
     spelling = Spelling(piece.data, piece.settings)
     text = spelling.decode(piece.data)
     line, counted = piece.line, 0
@@ -72,9 +71,9 @@ def read(piece: Piece) -> Iterator[Cdm | Rejection]:
         if is_message:
             yield attempt(partial(_message, part, source, line, spelling), source, part)
         elif "<!" in part and has_dtd(part.encode(errors="replace")):
-            yield reject_text(source, NO_DTD, part)
+            yield Fault(source, NO_DTD, part)
         elif _LOOSE_CONTENT.search(_COMMENTS.sub("", part) if part.count("<!--") <= part.count("-->") < 1000 else part):
-            yield reject_text(source, "the XML is cut off, or has part of a message outside any <cdm> element", part)
+            yield Fault(source, "the XML is cut off, or has part of a message outside any <cdm> element", part)
 
 
 def _spans(text: str) -> Iterator[tuple[int, int, bool]]:

@@ -15,13 +15,16 @@ class ReadingSettings(Section):
         "`MISS_DISTANCE[km]=range`.",
     )
     date_order: Literal["dmy", "mdy"] | None = Field(
-        default=None, description="How to read 03/04/2026 when nothing in the file settles it."
+        default=None,
+        description="Day or month first, which settles 03/04/2026. Without it, the file's other dates must.",
     )
-    decimal_mark: Literal["point", "comma"] | None = Field(
-        default=None, description="How to read 1,234 when nothing in the file settles it."
+    decimal_mark: Literal["point", "comma", "both"] | None = Field(
+        default=None,
+        description="The mark before a number's fraction, which settles 1,234 and 1.234. Without it, the file's other "
+        "numbers must.",
     )
     encoding: str | None = Field(
-        default=None, description="Code page of text that is not Unicode. Without it, cp1252 is assumed and flagged."
+        default=None, description="Code page of text that is not Unicode. Without it, cp1252 is assumed."
     )
 
     @field_validator("columns", mode="before")
@@ -37,11 +40,11 @@ class ReadingSettings(Section):
     @field_validator("columns")
     @classmethod
     def _check_keys(cls, columns: dict[str, str]) -> dict[str, str]:
-        if columns:
-            from closecall.schemas.readers.columns import check_mapping  # the readers import this module
+        if not columns:
+            return columns
+        from closecall.schemas.readers.columns import checked_mapping  # the readers import this module
 
-            check_mapping(columns)
-        return columns
+        return checked_mapping(columns)
 
     @field_validator("encoding")
     @classmethod
