@@ -76,4 +76,4 @@ class ArrivalParams(_Part):
     @classmethod
     def published(cls) -> Self:
         """Caldas et al. give no prior. This one is fitted as they describe, to a week of operators' CDMs."""
-        return cls(poisson=PoissonParams(shape=20.0, days=7.0))
+        return cls(poisson=PoissonParams(shape=10.4, days=3.59))

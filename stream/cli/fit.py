@@ -81,15 +81,16 @@ def fit(
     events, messages = (sum(len(part.messages) for part in loaded), sum(len(e) for p in loaded for e in p.messages))
     click.echo(f"Read {counted(messages, 'CDM')} of {counted(events, 'event')}.")
 
-    default, supported = Engine(settings, load_model(), replayed=True), False
-    left_out = report.objections(archives)
+    default, left_out = Engine(settings, load_model(), replayed=True), report.objections(archives)
+    supported: dict[str, bool] = {}  # the parts that were fitted, and whether the trial could fit them too
     steps = fit_side_by_side([archives, split(archives, seed)[0]], default, seed, miss_cost, jobs)
     for done, part in enumerate(FITS):
         with progress_bar() as show:
             show(f"Fitting {part}", done, len(FITS))
             step = next(steps)
         click.echo(report.part_line(part, step.fitted[0], left_out))
-        supported |= step.fitted[0].supported
+        if step.fitted[0].supported:
+            supported[part] = step.fitted[1].supported
     steps.close()
     model, trial = step.models
     model = named(with_events(model, archives) if supported else model, "fitted")
@@ -102,7 +103,8 @@ def fit(
             show("Scoring held-out events", len(scores), 2)
             scores.append(compare.scores_of(held, left_out, engine, miss_cost, jobs))
     lines = compare.side_by_side(*scores)
-    click.echo("\n".join(report.score_table(lines, [part.archive for part in held], default.model)))
-    for warning in report.warnings(left_out, supported, lines):
+    untried = [part for part, tried in supported.items() if not tried]
+    click.echo("\n".join(report.score_table(lines, [part.archive for part in held], default.model, untried)))
+    for warning in report.warnings(left_out, bool(supported), lines):
         click.echo(f"Warning: {warning}", err=True)
     click.echo(f"Wrote {click.format_filename(out)} ({model.version}). Use it with --model.")

@@ -27,7 +27,10 @@ def part_line(part: str, fitted: Fitted[Any], left_out: dict[str, str]) -> str:
     )
 
 
-def score_table(lines: Sequence[Line], held: Sequence[Archive], default: ModelFile) -> Iterator[str]:
+def score_table(
+    lines: Sequence[Line], held: Sequence[Archive], default: ModelFile, untried: Sequence[str]
+) -> Iterator[str]:
+    """`untried` are the parts that could be fitted on all events, but not without the held-out ones."""
     if not lines:
         yield "Too few events could be held out to score the new model."
         return
@@ -38,6 +41,8 @@ def score_table(lines: Sequence[Line], held: Sequence[Archive], default: ModelFi
         cases = "" if line.new.cases is None else f"{line.new.cases:,}"
         row = f"  {line.label:<40} {line.new.value:>8.4f} {line.default.value:>8.4f} {cases:>8}"
         yield f"{row}  worse" if line.worse else row.rstrip()
+    if untried:
+        yield f"Too few events were left to fit {', '.join(untried)} without them: these scores do not test that."
     if fitted_share(default.fitted_events, marks) > 0.1:
         yield "The default model was fitted on some of these events, so its scores flatter it."
 
