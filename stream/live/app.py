@@ -36,6 +36,9 @@ class _App(faust.App):
         transport.source = self.worker
         return transport
 
+    def _create_directories(self) -> None:
+        """Nothing is kept on disk, and the working folder may be read-only."""
+
     async def _producer_flush(self, logger: Any) -> None:
         """There is no producer."""
 
