@@ -21,6 +21,7 @@ HBR_RANGE_M = (1e-6, 1e6)
 SLOW_M_S = 100.0
 DEFAULT_VARIANCE_M2 = (5.0 * EARTH_RADIUS_M) ** 2  # providers write a sigma of 10 Earth radii
 ROUNDING_MINOR = -0.01  # four printed digits can take a minor of the correlation matrix below 0, but not below this
+DISAGREEMENT, NOTABLE_PC = 100.0, 1e-7  # a square for the disc, or another radius, changes Pc by less than that factor
 
 # With these, Pc is computed and shown, but rests on too little to act on.
 _UNTRUSTED = frozenset({"impossible_correlation", "zero_covariance"})
@@ -54,6 +55,9 @@ def collision_probability(cdm: Cdm, hbr_m: float | None = None, swap: bool = Fal
     except UnusableGeometry as fault:
         flags.append(fault.args[0])
     miss_m, speed_m_s = _miss_and_speed(cdm, states)
+    stated_m_s = cdm.relative_speed_m_s
+    if speed_m_s is not None and stated_m_s is not None and abs(speed_m_s - stated_m_s) > 0.01 * stated_m_s + 1.0:
+        flags.append("states_contradict_speed")
     if speed_m_s is not None and speed_m_s < SLOW_M_S:
         flags.append("slow_encounter")
     if _covariances_usable(cdm, flags) and states and speed_m_s is not None:
@@ -73,6 +77,8 @@ def collision_probability(cdm: Cdm, hbr_m: float | None = None, swap: bool = Fal
         pc, encounter = cdm.pc, None
     elif cdm.pc is not None and not _ASSUMED.isdisjoint(flags):
         pc = cdm.pc
+    elif cdm.pc is not None and max(computed, cdm.pc) > max(DISAGREEMENT * min(computed, cdm.pc), NOTABLE_PC):
+        flags.append("pc_disagrees")
     new_flags = tuple([flag for flag in flags if flag not in cdm.flags] if cdm.flags else flags)
     return Collision(pc, cdm.pc, computed, highest, miss_m, hbr_m, hbr_source, new_flags, encounter)
 

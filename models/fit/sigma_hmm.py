@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from closecall.models.fit.geometry_pairs import shortage, tracks_with_geometry
-from closecall.models.fit.hmm import FOLDS, STEPS_PER_DAY, Effort, _cross_validate, _fewest_as_good, _posterior
+from closecall.models.fit.hmm import FOLDS, STEPS_PER_DAY, Effort, fit_states
 from closecall.models.fit.hmm_sampler import Layout
 from closecall.models.fit.result import Fitted
 from closecall.models.fit.split import fold_of
@@ -34,8 +34,7 @@ def fit_sigma_hmm(archives: Sequence[Archive], model: ModelFile, limits: Limits,
         tracks = [[(days, levels[axis]) for days, levels in track] for track in rows]
         levels = np.array([level for track in tracks for _, level in track])
         layouts = {size: _layout(levels, size) for size in EFFORT.state_counts}
-        size = _fewest_as_good({n: _cross_validate(one, tracks, folds, EFFORT, rng) for n, one in layouts.items()})
-        params[name], diagnostics[name] = _posterior(layouts[size], tracks, EFFORT, rng)
+        params[name], diagnostics[name] = fit_states(layouts, tracks, folds, EFFORT, rng)
     sizes = ", ".join(str(len(part.states)) for part in params.values())
     r_hat = max(part["r_hat"] for part in diagnostics.values())
     note = f"{sizes} states for R, T and N, from {len(rows):,} tracks; R-hat at most {r_hat:.2f}."

@@ -1,6 +1,5 @@
 """`closecall pc`."""
 
-import gc
 import re
 from typing import TYPE_CHECKING, Any
 
@@ -28,7 +27,6 @@ def pc(settings: "Settings", paths: tuple[str, ...], as_json: bool) -> None:
     FILE is a file, a folder, or - for standard input. The first column is the Pc that decisions would use. The maximum
     is the highest Pc that any scaling of the covariance gives.
     """
-    gc.set_threshold(500_000)  # the collector would take as long over numba's start as all the rest does
     import json
 
     from closecall.models.collision import collision_probability
@@ -46,7 +44,6 @@ def pc(settings: "Settings", paths: tuple[str, ...], as_json: bool) -> None:
             click.echo(_HEADER)
         click.echo(json.dumps(_record(item, collision)) if as_json else _row(item, collision))
         any_read = True
-    gc.freeze()  # and as long again at exit
     if not any_read:
         raise ClosecallError(f"no CDM could be read from {', '.join(paths[:3])}{', ...' if len(paths) > 3 else ''}")
 
