@@ -43,8 +43,8 @@ class Pool:
     def __init__(self, params: PoolParams, urgency: UrgencyParams) -> None:
         self._drop_decades = urgency.drop_far_decades, urgency.drop_near_decades
         gates = (params.without_geometry, params.with_geometry)
-        self._gates = [(coefficients_of(gate), gate.slope, gate.intercept) for gate in gates]
-        self._gates[0][0][pool_kernels.GEOMETRY, 0] = -math.inf
+        self._gates = [coefficients_of(gate) for gate in gates]
+        self._gates[0][pool_kernels.GEOMETRY, 0] = -math.inf
         self._names = {
             (geometry, vertex): _names(gates[geometry], geometry, vertex)
             for geometry, vertex in product((0, 1), (0, 1))
@@ -68,7 +68,6 @@ class Pool:
         drop = red + drop_decades(*self._drop_decades, days_to_tca - limits.commit_days)
         if not count:
             masses, stays = hmm.copy(), 0.0
-            pool_kernels.calibrate(masses, 1.0, 0.0)
             names: tuple[str, ...] = ("prior",)
         elif days_to_tca <= target_days:
             return _settled(log10_pc, high, red, drop)
@@ -78,7 +77,7 @@ class Pool:
                 hmm,
                 _ABSENT if geometry is None else geometry.distribution,
                 _ABSENT if vertex is None else vertex,
-                *self._gates[geometry is not None],
+                self._gates[geometry is not None],
                 target_days,
                 p_further,
             )

@@ -143,19 +143,6 @@ def weigh(coefficients: Array, x: Array, has_vertex: bool) -> Array:
 
 
 @kernel
-def calibrate(masses: Array, slope: float, intercept: float) -> None:
-    """logit P(y >= level) -> slope * that + intercept, at every level, in place. It keeps their order."""
-    above, done = 0.0, 0.0
-    factor = math.exp(-intercept)
-    for index in range(SIZE - 1, 0, -1):
-        above = min(above + masses[index], 1.0)
-        mapped = max(1.0 / (1.0 + factor * ((1.0 - above) / above) ** slope), done) if above > 0.0 else 0.0
-        masses[index] = (mapped - done) * (1.0 - SIZE * _LEAST_MASS) + _LEAST_MASS
-        done = mapped
-    masses[0] = (1.0 - done) * (1.0 - SIZE * _LEAST_MASS) + _LEAST_MASS
-
-
-@kernel
 def _point(moved: Array, last: float, stays: float, probability: float) -> float:
     under = (1.0 - stays) * (1.0 - p_at_least(moved, last))
     if under <= probability <= under + stays:
@@ -197,24 +184,23 @@ def pool(
     geometry: Array,
     vertex: Array,
     coefficients: Array,
-    slope: float,
-    intercept: float,
     target_days: float,
     p_further: float,
 ) -> tuple[Array, float]:
-    """The calibrated mixture, and the chance that the last Pc stands instead.
+    """The mixture, and the chance that the last Pc stands instead.
 
     A model that the message does not allow is an empty array.
     """
     weights = weigh(coefficients, features(trend, target_days, p_further), len(vertex) > 0)
+    for member in range(PERSISTENCE):
+        weights[member] *= 1.0 - SIZE * _LEAST_MASS
     masses = np.empty(SIZE)
     for index in range(SIZE):
-        masses[index] = weights[HMM] * hmm[index]
+        masses[index] = weights[HMM] * hmm[index] + _LEAST_MASS
     for index in range(len(geometry)):
         masses[index] += weights[GEOMETRY] * geometry[index]
     for index in range(len(vertex)):
         masses[index] += weights[VERTEX] * vertex[index]
     add_simple_members(masses, weights, trend, target_days)
-    calibrate(masses, slope, intercept)
     least = least_persistence(trend, target_days, p_further) if weights[PERSISTENCE] else 0.0
     return masses, least + (MOST_PERSISTENCE - least) * weights[PERSISTENCE]

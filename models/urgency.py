@@ -35,7 +35,7 @@ def drop_decades(far_decades: float, near_decades: float, days_left: float) -> f
 
 @kernel
 def _logistic(value: float) -> float:
-    return 0.5 + 0.5 * math.tanh(0.5 * value)
+    return 1.0 / (1.0 + math.exp(min(-value, 700.0)))
 
 
 @kernel

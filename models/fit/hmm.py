@@ -43,14 +43,9 @@ def fit_hmm(
         note = f"It needs {LEAST_MOVES} updates that follow a Pc above 1e-30, of several objects, and has {moves}"
         return Fitted(model.hmm, False, f"{note}{left_out}.")
 
-    rng = np.random.default_rng(seed)
-    scores = {size: _cross_validate(_layout(size), tracks, folds, effort, rng) for size in effort.state_counts}
-    size = _fewest_as_good(scores)
-    params, diagnostics = _posterior(_layout(size), tracks, effort, rng)
-    updates = sum(map(len, tracks))
-    diagnostics["held_out_log_likelihood"] = {
-        str(n): round(float(score.sum()) / updates, 4) for n, score in scores.items()
-    }
+    layouts = {size: _layout(size) for size in effort.state_counts}
+    params, diagnostics = fit_states(layouts, tracks, folds, effort, np.random.default_rng(seed))
+    size, updates = len(params.states), sum(map(len, tracks))
     note = (
         f"{size} states, from {updates:,} updates of {len(tracks):,} tracks; R-hat at most {diagnostics['r_hat']:.2f}, "
         f"effective sample size at least {diagnostics['effective_sample_size']}"
@@ -58,6 +53,17 @@ def fit_hmm(
     if diagnostics["r_hat"] > MOST_R_HAT:
         note += "; the chains disagree, so the likeliest one is used"
     return Fitted(params, True, f"{note}{left_out}.", diagnostics)
+
+
+def fit_states(
+    layouts: dict[int, Layout], tracks: Sequence[Series], folds: Sequence[int], effort: Effort, rng: np.random.Generator
+) -> tuple[HmmParams, dict[str, Any]]:
+    """The posterior mean for the number of states that cross-validation picks, and its diagnostics."""
+    scores = {size: _cross_validate(layout, tracks, folds, effort, rng) for size, layout in layouts.items()}
+    params, diagnostics = _posterior(layouts[_fewest_as_good(scores)], tracks, effort, rng)
+    updates = sum(map(len, tracks))
+    per_update = {str(size): round(float(score.sum()) / updates, 4) for size, score in scores.items()}
+    return params, diagnostics | {"held_out_log_likelihood": per_update}
 
 
 def fit_published_hmm(archives: Sequence[Archive], seed: int, effort: Effort | None = None) -> HmmParams:

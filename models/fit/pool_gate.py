@@ -1,4 +1,4 @@
-"""Fitting one gate: its coefficients and its calibration together, by the log score of exceeding each of many levels.
+"""Fitting one gate's coefficients, by the log score of exceeding each of many levels.
 
 That score is proper, so the best gate is the one whose chances mean what they say.
 """
@@ -91,24 +91,20 @@ def table_of(cases: Sequence[Case], weights: Sequence[float], uses_geometry: boo
 
 def _shares(vector: Array, table: Table) -> tuple[Array, Array]:
     """The members' weights and the logistic of persistence, as `pool_kernels.weigh` gives them."""
-    scores = table.features @ vector[:-2].reshape(len(MEMBERS), -1).T
+    scores = table.features @ vector.reshape(len(MEMBERS), -1).T
     return softmax(scores[:, :PERSISTENCE] + table.absent, axis=1), expit(scores[:, PERSISTENCE:])
 
 
 def loss(vector: Array, table: Table) -> tuple[float, Array]:
-    """The summed score and its gradient. `vector` holds the coefficients, then the slope and the intercept."""
-    slope, intercept = vector[-2:]
+    """The summed score and its gradient."""
     shares, logistic = _shares(vector, table)
-    mixed = (shares[:, None] @ table.above)[:, 0] * (1 - 2 * _TINY) + _TINY
-    odds = np.log(mixed / (1 - mixed))
-    moved = 1 / (1 + np.exp(-slope * odds - intercept))
+    moved = (shares[:, None] @ table.above)[:, 0]
     stays = table.least + (MOST_PERSISTENCE - table.least) * logistic
     chance = moved + stays * (table.last_above - moved)
     right = np.where(table.happened, chance, 1 - chance) + _TINY
 
     by_chance = np.where(table.happened, -table.weights, table.weights) / right
-    by_odds = by_chance * (1 - stays) * moved * (1 - moved)
-    by_share = (table.above @ (by_odds * slope / (mixed * (1 - mixed)))[:, :, None])[:, :, 0]
+    by_share = (table.above @ (by_chance * (1 - stays))[:, :, None])[:, :, 0]
     by_stays = (by_chance * (table.last_above - moved)).sum(axis=1, keepdims=True)
     by_score = np.hstack(
         [
@@ -116,13 +112,12 @@ def loss(vector: Array, table: Table) -> tuple[float, Array]:
             by_stays * (MOST_PERSISTENCE - table.least) * logistic * (1 - logistic),
         ]
     )
-    gradient = np.append(by_score.T @ table.features, [(by_odds * odds).sum(), by_odds.sum()])
-    return float(-(table.weights * np.log(right)).sum()), gradient
+    return float(-(table.weights * np.log(right)).sum()), (by_score.T @ table.features).ravel()
 
 
 def vector_of(gate: Gate) -> Array:
     rows = [gate.coefficients.get(member, STARTING_GATE.coefficients[member]) for member in MEMBERS]
-    return np.array([*(row.get(name, 0.0) for row in rows for name in FEATURES), gate.slope, gate.intercept])
+    return np.array([row.get(name, 0.0) for row in rows for name in FEATURES])
 
 
 def _best(table: Table, centre: Array, start: Array) -> Array:
@@ -133,8 +128,7 @@ def _best(table: Table, centre: Array, start: Array) -> Array:
         away = vector - centre
         return (value + PRIOR_WEIGHT * away @ away) / total, (gradient + 2 * PRIOR_WEIGHT * away) / total
 
-    # A slope above 1 would thin the far tails, where the next red event lies and the cases are too few to judge.
-    bounds = [(-20.0, 20.0)] * (len(centre) - 2) + [(0.5, 1.0), (-2.0, 2.0)]
+    bounds = [(-20.0, 20.0)] * len(centre)
     options = {"maxiter": 150, "maxcor": 30, "ftol": 1e-6}
     return np.asarray(minimize(penalised, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x)
 
@@ -153,14 +147,12 @@ def fit_gate(
     shares, logistic = _shares(vector, table)
     stays = table.least + (MOST_PERSISTENCE - table.least) * logistic
     mean_weights = dict(zip(MEMBERS, np.hstack([shares * (1 - stays), stays]).mean(axis=0).tolist(), strict=True))
-    rows = vector[:-2].reshape(len(MEMBERS), -1).round(4).tolist()
+    rows = vector.reshape(len(MEMBERS), -1).round(4).tolist()
     gate = Gate(
         coefficients={
             member: dict(zip(FEATURES, row, strict=True))
             for member, row in zip(MEMBERS, rows, strict=True)
             if mean_weights[member] > 0
         },
-        slope=round(float(vector[-2]), 4),
-        intercept=round(float(vector[-1]), 4),
     )
     return gate, {member: round(mean_weights[member], 3) for member in gate.coefficients}

@@ -13,6 +13,7 @@ FOLLOWED_DAYS = (0.5, 1.0, 2.5)  # the first of these to which enough tracks are
 MOST_VANISHING = {FLOOR: 0.88, -10.0: 0.97}
 LOW_LOG10_PC = -7.0
 LEAST_LOW = 0.02
+LEAST_REPEATED = 0.2  # of tracks
 _ENOUGH = 20  # tracks or values, to judge a share by
 
 
@@ -27,6 +28,8 @@ def objection(archive: Archive) -> str | None:
     values = np.array([log10_pc for track in tracks for _, log10_pc in track])
     if len(values) >= _ENOUGH and np.mean(values < LOW_LOG10_PC) < LEAST_LOW:
         return f"{archive.name} lists only high Pc, so an event that fades just stops"
+    if len(tracks) >= _ENOUGH and np.mean([len(track) > 1 for track in tracks]) < LEAST_REPEATED:
+        return f"{archive.name} holds one Pc for nearly every event, so it does not show how Pc changes"
     followed = ([track[-1][1] for track in tracks if track[-1][0] <= days] for days in FOLLOWED_DAYS)
     ends = np.array(next((ends for ends in followed if len(ends) >= _ENOUGH), []))
     for log10_pc, most in MOST_VANISHING.items():

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 from scipy.stats import qmc
 
 from closecall.models.distribution import STEP
@@ -14,20 +15,22 @@ from closecall.models.forecaster import Forecaster
 from closecall.models.history import Archive
 from closecall.models.jit import Array, kernel
 from closecall.models.observation import Limits
-from closecall.models.outcomes import RED, colour_of
+from closecall.models.outcomes import RED, colour_of, reaches
 from closecall.models.urgency import DROP_FAR, DROP_NEAR, EDGES, drop_decades, score, vector_of
 from closecall.schemas.model import ModelFile
 from closecall.schemas.model.urgency import UrgencyParams
 from closecall.schemas.outputs import MONITOR
 
-MISS_COST = 20.0  # needless pages that one missed red event is worth
+MISS_COST = 25.0  # needless pages that one missed red event is worth
 MOST_UPDATES = 30_000  # shared among the archives
 LEAST_REDS = 30
 WANTED_REDS = 80  # with fewer, an archive's thresholds are lowered
 MOST_LOWERED_DECADES = 2
+TRUST = 0.5  # in the forecast, against the outcome: reds are few, and tuning to them alone would follow their luck
 PLAIN_SHARE = 0.05  # of the cost of never paging: what it costs to be a level out in one plain case
 LEAST_BAND = 0.03  # of urgency, for each action
-ROUNDS, CANDIDATES, ELITE = 24, 250, 20
+ROUNDS, CANDIDATES, ELITE = 30, 200, 30
+SCAN = 30
 
 # Each parameter's range, and whether it is sampled evenly in its logarithm.
 RANGES = {
@@ -38,7 +41,7 @@ RANGES = {
     "drop_far_decades": (-2.5, -2.0, False),
     "drop_near_decades": (-2.0, -1.5, False),
     "short_of_red_share": (0.001, 1.0, True),
-    "no_drop_half": (0.005, 0.8, True),
+    "no_drop_half": (0.005, 0.3, True),
     "current_far_decades": (-2.0, 0.0, False),
     "median_decades": (-3.0, 0.5, False),
     "width_decades": (0.25, 1.5, True),
@@ -63,7 +66,7 @@ def fit_urgency(
             f"It needs {LEAST_REDS} events that end red, or within {MOST_LOWERED_DECADES} decades of it, and has {reds}"
         )
         return Fitted(model.urgency, False, f"{note}{left_out}.")
-    costs, before = urgency_cases.costs_of(rows, miss_cost), vector_of(model.urgency)
+    costs, before = urgency_cases.costs_of(rows, miss_cost, TRUST), vector_of(model.urgency)
     plain, faults = urgency_cases.plain_cases(Forecaster(model), limits)
     fault_cost = PLAIN_SHARE * costs[:, MONITOR].sum()
     best = tune(np.vstack([rows, plain]), np.vstack([costs, fault_cost * faults]), seed)
@@ -100,6 +103,7 @@ def _gather(archives: Sequence[Archive], model: ModelFile, limits: Limits, seed:
     The parameters count from the red threshold, so an archive with few reds can still teach them at a lower one.
     """
     forecaster, found, lowered = Forecaster(model), [], ""
+    archives = [archive for archive in archives if any(reaches(archive, e, limits.commit_days) for e in archive.events)]
     for archive in archives:
         for decades in range(MOST_LOWERED_DECADES + 1):
             own = _lowered(limits, decades)
@@ -140,15 +144,28 @@ def _vectors(points: Array) -> Array:
 
 
 def tune(rows: Array, costs: Array, seed: int) -> Array:
-    """One hypercube over the whole ranges, then each next one in a box around the best points so far."""
-    design = qmc.LatinHypercube(len(RANGES), seed=seed)
-    low, high = np.zeros(len(RANGES)), np.ones(len(RANGES))
-    elite, elite_costs = np.empty((0, len(RANGES))), np.empty(0)
+    """One hypercube over the whole ranges, then each next one stretched over the best points so far.
+
+    The stretch follows their covariance: a weight and the edges, say, can only move together.
+    """
+    size = len(RANGES)
+    design = qmc.LatinHypercube(size, seed=seed)
+    points, spread = design.random(4 * CANDIDATES), np.eye(size) / 12
+    elite, elite_costs = np.empty((0, size)), np.empty(0)
     for _ in range(ROUNDS):
-        points = low + design.random(CANDIDATES) * (high - low)
         found = np.append(elite_costs, [total_cost(vector, rows, costs) for vector in _vectors(points)])
         best = np.argsort(found, kind="stable")[:ELITE]
         elite, elite_costs = np.vstack([elite, points])[best], found[best]
-        reach = 1.7 * elite.std(axis=0) + 0.01
-        low, high = np.maximum(elite.mean(axis=0) - reach, 0.0), np.minimum(elite.mean(axis=0) + reach, 1.0)
-    return np.asarray(_vectors(elite[:1])[0])
+        spread = 0.3 * spread + 0.9 * np.cov(elite.T) + 1e-6 * np.eye(size)  # over 1 in all, not to settle too soon
+        steps = ndtri(design.random(CANDIDATES)) @ np.linalg.cholesky(spread).T
+        points = np.clip(elite.mean(axis=0) + steps, 0.0, 1.0)
+    return np.asarray(_vectors(_polished(elite[0], rows, costs)[None])[0])
+
+
+def _polished(point: Array, rows: Array, costs: Array) -> Array:
+    """Try each parameter alone over its whole range, since one that matters in few cases can be left far out."""
+    for axis in range(len(point)):
+        points = np.tile(point, (SCAN + 1, 1))
+        points[1:, axis] = np.linspace(0.0, 1.0, SCAN)
+        point = points[np.argmin([total_cost(vector, rows, costs) for vector in _vectors(points)])]
+    return point

@@ -1,6 +1,6 @@
 """Past advice for urgency to be tuned on: what was known after each update, and what each action would have cost."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from closecall.models.forecaster import Forecaster
 from closecall.models.history import Archive, EventHistory
 from closecall.models.jit import Array
 from closecall.models.observation import DAY_S, FLOOR, Limits, Observation
-from closecall.models.outcomes import GREEN, RED, YELLOW, colour_of
+from closecall.models.outcomes import GREEN, RED, colour_of
 from closecall.models.pool_kernels import COUNT, LAST_PC
 from closecall.models.rules import apply_rules
 from closecall.schemas.outputs import ACTIONS, DISMISS, EXECUTE, MONITOR, PLAN, PREPARE
@@ -22,7 +22,7 @@ CURRENT, MEDIAN, DAYS_LEFT, LEAST, MOST, COLOUR, WEIGHT, ABOVE = range(8)  # a r
 
 # What a day of each action costs, from dismiss to execute, in needless pages.
 GREEN_COSTS = (0.0, 0.01, 0.5, 1.0, 10.0)
-YELLOW_COSTS = (0.2, 0.0, 0.4, 0.8, 6.0)
+YELLOW_COSTS = (0.2, 0.0, 0.45, 0.95, 6.0)
 # The same in misses, for a red event, at several days before the commit point. Early on, a later CDM can make good.
 RED_COSTS = {
     0.3: (100.0, 1.0, 0.5, 0.15, 0.0),
@@ -39,12 +39,13 @@ PLAIN_CASES = (
     (0.1, (0.8, 5.0), (PREPARE, PLAN)),
     (0.5, (0.0, 2.0), (PLAN, EXECUTE)),
     (-0.2, (0.0, 1.5), (PREPARE, PLAN)),
-    (-1.5, (3.0, 5.0), (MONITOR, MONITOR)),
+    (-1.5, (0.0, 5.0), (MONITOR, MONITOR)),
     (-2.5, (0.0, 5.0), (MONITOR, MONITOR)),
     (-4.0, (0.0, 5.0), (DISMISS, MONITOR)),
     (-12.0, (0.0, 0.6), (DISMISS, DISMISS)),
 )
-QUIET_DECADES = -3.0  # from red: events that never rise to this are many and alike, so only a sample is run
+PLANNING_DAYS, PLANNING_WEIGHT = (1.25, 2.25), 4.0  # before the commit point: advice then decides whether work starts
+QUIET_DECADES = -2.0  # from red: events that never rise to this are many and alike, so only a sample is run
 
 
 class Cases(NamedTuple):
@@ -93,6 +94,8 @@ def _rows(event: EventHistory, colour: int, forecaster: Forecaster, limits: Limi
             )
             stood_days = update.days_to_tca - max(later.days_to_tca if later else 0.0, limits.commit_days - 0.3)
             weight = min(stood_days, 1.0) / len(event.tracks)
+            if PLANNING_DAYS[0] <= days_left <= PLANNING_DAYS[1]:
+                weight *= PLANNING_WEIGHT
             above = (p_at_least(said.distribution, level) for level in levels)
             yield [last - red, said.highest_median - red, days_left, *bounds, colour, weight, *above]
 
@@ -111,11 +114,14 @@ def plain_cases(forecaster: Forecaster, limits: Limits) -> tuple[Array, Array]:
     return np.array(rows), np.array(faults, dtype=float)
 
 
-def costs_of(rows: Array, miss_cost: float) -> Array:
-    """For each row, the weighted cost of each action."""
-    by_action: Sequence[Sequence[float]] = list(zip(*RED_COSTS.values(), strict=True))
-    red = miss_cost * np.transpose([np.interp(rows[:, DAYS_LEFT], list(RED_COSTS), costs) for costs in by_action])
+def costs_of(rows: Array, miss_cost: float, trust: float = 0.0) -> Array:
+    """For each row, the weighted cost of each action.
+
+    Whether the event ended red is mixed with the forecast chance that it would, which has the share `trust`.
+    """
+    by_action = zip(*RED_COSTS.values(), strict=True)
+    if_red = miss_cost * np.transpose([np.interp(rows[:, DAYS_LEFT], list(RED_COSTS), costs) for costs in by_action])
     colour = rows[:, COLOUR, None]
-    return np.asarray(
-        rows[:, WEIGHT, None] * np.select([colour == RED, colour == YELLOW], [red, YELLOW_COSTS], GREEN_COSTS)
-    )
+    red = (1 - trust) * (colour == RED) + trust * rows[:, -1:]
+    if_not = np.where(colour == GREEN, GREEN_COSTS, YELLOW_COSTS)
+    return np.asarray(rows[:, WEIGHT, None] * (red * if_red + (1 - red) * if_not))

@@ -36,8 +36,6 @@ class Gate(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     coefficients: dict[Member, dict[Feature, Annotated[float, Field(ge=-100, le=100)]]]
-    slope: float = Field(1.0, ge=0.2, le=2, description="Of the calibration, on the log odds of exceeding any level.")
-    intercept: float = Field(0.0, ge=-3, le=3)
 
     @model_validator(mode="after")
     def _always_has_a_member(self) -> Self:
