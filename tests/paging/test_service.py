@@ -78,6 +78,7 @@ def bench(live_settings, pagerduty, webhook, monkeypatch):
         webhook={"ops": {"url": webhook.url, "secret": SIGNING_SECRET}},
         max_backoff_s=0.1,
         report_after_s=3600,
+        timeout_s=60,
     )
     ensure_topics(live_settings.kafka)
     with closing(connect_producer(live_settings.kafka)) as producer:
