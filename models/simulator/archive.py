@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from closecall.models.observation import DAY_S
 from closecall.models.simulator.encounters import CATALOGUE, CYCLES, LOOK_AHEAD_S, Encounters, draw_encounters
 from closecall.models.simulator.population import Index, Population, make_population
 from closecall.models.simulator.reports import REPORT, Reports, make_reports, to_cdms
-from closecall.models.simulator.scenario import DAY_S, Scenario
+from closecall.models.simulator.scenario import Scenario
 from closecall.schemas.cdm import Cdm
 
 _BATCH = 1024  # events drawn, or messages built, at a time

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closecall.models.jit import Array
+from closecall.models.observation import DAY_S
 from closecall.models.simulator.errors import PRIMARY, SECONDARY, Errors, draw_errors, misjudge
 from closecall.models.simulator.population import MU_M3_S2, SECONDARY_MEDIANS_M, Index, Population, primary_sigmas
-from closecall.models.simulator.scenario import DAY_S, Scenario
+from closecall.models.simulator.scenario import Scenario
 
 Mask = NDArray[np.bool_]
 

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from closecall.models.collision_states import EARTH_RADIUS_M
 from closecall.models.jit import Array
 from closecall.models.simulator.scenario import Scenario
 
@@ -13,7 +14,6 @@ Index = NDArray[np.int64]
 ObjectType = Literal["DEBRIS", "UNKNOWN", "PAYLOAD", "ROCKET BODY"]
 
 MU_M3_S2 = 3.986004418e14
-EARTH_RADIUS_M = 6378137.0
 J2 = 1.08262668e-3
 
 FIRST_SATELLITE_ID = 99001

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from closecall.models.jit import Array, kernel
+from closecall.models.observation import DAY_S
 from closecall.models.pc import log_pc
 from closecall.models.simulator.encounters import EPHEMERIS, Encounters, circular_velocity, rtn_axes, unit
 from closecall.models.simulator.errors import covariance
@@ -18,7 +19,7 @@ from closecall.models.simulator.population import (
     Population,
     orbit_axes,
 )
-from closecall.models.simulator.scenario import DAY_S, Scenario
+from closecall.models.simulator.scenario import Scenario
 from closecall.schemas.cdm import Cdm, SpaceObject
 
 Reports = NDArray[np.void]

@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-DAY_S = 86400.0
 MAX_SATELLITES = 999
 SIMULATED, ENRICHED = "SIMULATED", "SIMULATED-RED-ENRICHED"  # the ORIGINATOR of each message
 _USUAL_EVENTS_A_DAY = 1000  # unless told otherwise; a week of them is what memory holds

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 
+from closecall.models.observation import DAY_S
 from closecall.models.simulator import Scenario, simulate
-from closecall.models.simulator.scenario import DAY_S
 from closecall.schemas.cdm import Cdm
 from closecall.stream.feeds.runner import Outlet, Turn
 

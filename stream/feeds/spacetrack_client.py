@@ -36,7 +36,7 @@ class LoginFailed(Refused):
     pass
 
 
-class _NoMemory(DictionaryStore):  # type: ignore[misc]
+class _NoMemory(DictionaryStore):
     """Turns off the package's throttle, which forgets at a restart and sleeps through SIGTERM: we have the ledger."""
 
     def get(self, key: str) -> None:
@@ -56,10 +56,11 @@ class Provider:
                 "Space-Track needs a login: set CLOSECALL_FEEDS__SPACETRACK__IDENTITY, and "
                 "CLOSECALL_FEEDS__SPACETRACK__PASSWORD or feeds.spacetrack.password_file"
             )
-        self._settings, self._cache = settings, cache
+        self._settings, self._cache, self._before_request = settings, cache, before_request
+        self._querying = False  # the last request was a query, not a login or a look at the class's fields
         self._place = f"Space-Track at {settings.url}"
         hooks: dict[str, list[Callable[..., Any]]] = {
-            "request": [lambda request: before_request("/query/" in request.url.path)],
+            "request": [self._note_request],
             "response": [self._check_status],
         }
         self._http = httpx2.Client(timeout=settings.timeout_s, event_hooks=hooks, verify=_tls_context())
@@ -93,6 +94,14 @@ class Provider:
         self._client.base_url = self._settings.url  # the package's only way
         self._http.cookies.clear()
 
+    def _note_request(self, request: httpx2.Request) -> None:
+        self._querying = "/query/" in request.url.path
+        self._before_request(self._querying)
+
+    def _unusable(self, cause: str) -> ProviderError:
+        """A fault in the new login after a 401 does not use up the poll."""
+        return (ProviderError if self._querying else Refused)(f"{self._place}: {cause}")
+
     def _check_status(self, response: httpx2.Response) -> None:
         """The package answers a 401 with one new login. Its own retry of a rate limit is not wanted."""
         login = response.request.url.path.endswith("/login")
@@ -115,9 +124,9 @@ class Provider:
         except (httpx2.ConnectError, httpx2.ConnectTimeout, httpx2.ProxyError) as error:
             raise Unreached(f"{self._place}: cannot connect: {error}") from None
         except httpx2.HTTPError as error:
-            raise ProviderError(f"{self._place}: the reply broke off: {error or type(error).__name__}") from None
+            raise self._unusable(f"the reply broke off: {str(error) or type(error).__name__}") from None
         except (ValueError, KeyError, TypeError) as error:  # not JSON, or a class described in an unknown way
-            raise ProviderError(f"{self._place}: cannot understand the reply: {self._quote(str(error))}") from None
+            raise self._unusable(f"cannot understand the reply: {self._quote(str(error))}") from None
         except OSError as error:
             raise Refused(f"{error.filename or self._cache}: {error.strerror}") from None
 

@@ -44,10 +44,9 @@ class SpaceTrack(HTTPServer):
     def __init__(self, clock):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.clock, self.url = clock, f"http://127.0.0.1:{self.server_port}/"
-        self.password = PASSWORD
+        self.password, self.login_reply = PASSWORD, '""'
         self.rows, self.sessions, self.failures = [], {}, deque()
         self.requests_s, self.logins_s, self.served, self.breaches = [], [], [], []
-        self.on_query = lambda: None
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
@@ -113,7 +112,7 @@ class _Handler(BaseHTTPRequestHandler):
             return self._reply(200, '{"Login":"Failed"}')
         cookie = f"chocolatechip={len(site.logins_s)}"
         site.sessions[cookie] = site.clock()
-        return self._reply(200, '""', {"Set-Cookie": f"{cookie}; Path=/"})
+        return self._reply(200, site.login_reply, {"Set-Cookie": f"{cookie}; Path=/"})
 
     def do_GET(self):
         site, cookie = self.server, self.headers["Cookie"]
@@ -131,7 +130,6 @@ class _Handler(BaseHTTPRequestHandler):
         status, body, served = FAILURES[failure] if failure else (200, json.dumps(rows), True)
         if served:
             site.note_served(query)
-        site.on_query()
         return self._reply(status, body, missing_bytes=100 if failure == "broken off" else 0)
 
     def _reply(self, status, body, headers=(), missing_bytes=0):

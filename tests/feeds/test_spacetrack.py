@@ -165,6 +165,17 @@ def test_an_expired_login_is_renewed_without_trouble(rig, site, broker):
     assert (broker.ids, rig.troubles) == (ids(1), [])
 
 
+def test_a_renewal_of_the_login_that_goes_wrong_does_not_use_up_the_poll(rig, site, broker):
+    rig.start().run(7.99)
+    site.sessions.clear()
+    site.add(1)
+    good, site.login_reply = site.login_reply, "<html>Please wait</html>"
+    assert "cannot understand" in rig.run(0.02)
+    site.login_reply = good
+    assert rig.run(0.05) is None
+    assert broker.ids == ids(1)
+
+
 @pytest.mark.parametrize("failure", [name for name, (*_, served) in FAILURES.items() if not served])
 def test_a_refused_poll_holds_the_heartbeat_and_is_tried_again_after_a_growing_pause(rig, site, broker, failure):
     site.add(1)
