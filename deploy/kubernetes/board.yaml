@@ -1,4 +1,4 @@
-# Ready by /healthz, not /readyz: while Redis is away, the page must stay reachable to say that its data is stale.
+# It speaks plain HTTP and asks for a token: put an Ingress with TLS before the Service.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -36,7 +36,7 @@ spec:
             - {name: http, containerPort: 9470}
           startupProbe: {httpGet: {path: /healthz, port: health}, periodSeconds: 5, failureThreshold: 60}
           livenessProbe: {httpGet: {path: /healthz, port: health}, periodSeconds: 20, timeoutSeconds: 10}
-          readinessProbe: {httpGet: {path: /healthz, port: health}, periodSeconds: 10, timeoutSeconds: 5}
+          readinessProbe: {httpGet: {path: /readyz, port: health}, periodSeconds: 10, timeoutSeconds: 5}
           resources:
             requests: {cpu: 100m, memory: 512Mi}
             limits: {memory: 1Gi}

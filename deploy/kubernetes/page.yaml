@@ -43,7 +43,7 @@ spec:
           livenessProbe: {httpGet: {path: /healthz, port: health}, periodSeconds: 20, timeoutSeconds: 10}
           readinessProbe: {httpGet: {path: /readyz, port: health}, periodSeconds: 10, timeoutSeconds: 5}
           resources:
-            requests: {cpu: 50m, memory: 128Mi}
+            requests: {cpu: 50m, memory: 256Mi}
             limits: {memory: 512Mi}
           securityContext:
             allowPrivilegeEscalation: false
