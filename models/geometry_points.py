@@ -16,11 +16,13 @@ WAIT = 0  # 2 uniforms: for each object, the time from its last new orbit to the
 VOLATILITY = 2  # 2 log volatilities about the trend's: minor axis, major axis
 JITTER = 4  # the factor on the variance of the refit and the drift
 STEP = 5  # 2 numbers from the step's own distribution, standardised
-AIMED_STEP = 7  # 2 normals
-NOISE = 9  # for each object, the scatter of its 6 changes
-COLUMNS = 21
+AIMED_STEP = 7  # 2 normals, then 2 of deviation WIDE
+NOISE = 11  # for each object, the scatter of its 6 changes
+COLUMNS = 23
 
 IDLE_EVERY = 6  # in every sixth scenario the secondary is not tracked again
+WIDE = 2.0  # a narrow aim finds the highest Pc, and a wide one the thresholds under it
+GOLDEN_ANGLE = math.pi * (3.0 - math.sqrt(5.0))
 
 
 def _normal_scores(count: int) -> Array:
@@ -35,6 +37,12 @@ def _ranks(values: Array) -> NDArray[np.intp]:
 def _halton(count: int, base: int) -> Array:
     powers = base ** np.arange(12)
     return np.asarray((np.arange(1, count + 1)[:, None] // powers % base / (base * powers)).sum(axis=1))
+
+
+def _spiral(ranks: NDArray[np.intp]) -> Array:
+    """Points that cover a 2D normal evenly, in these ranks of distance from its centre."""
+    radii, angles = np.sqrt(-2.0 * np.log1p(-(ranks + 0.5) / len(ranks))), GOLDEN_ANGLE * ranks
+    return np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
 
 
 @cache
@@ -76,8 +84,14 @@ def scenario_points(params: GeometryParams, count: int) -> Array:
     points[tracked, WAIT + 1] = (np.arange(len(scores)) + 0.5) / len(scores)
     for column, base in ((NOISE + 7, 2), (COLUMNS + 1, 3), (NOISE + 6, 5)):
         points[tracked, column] = scores[_ranks(_halton(len(scores), base))]
+    for rows in (tracked, ~tracked):
+        aimed = _ranks(points[rows, AIMED_STEP])
+        points[rows, STEP:NOISE] = np.hstack(
+            [_spiral(_ranks(points[rows, STEP])), _spiral(aimed), -WIDE * _spiral(len(aimed) - 1 - aimed)]
+        )
 
-    points[:, VOLATILITY:STEP] = miss_points(params.miss, count)
+    for rows in (tracked, ~tracked):
+        points[rows, VOLATILITY:STEP] = miss_points(params.miss, int(rows.sum()))
     if tail := params.miss.tail:  # the same directions and ranks of length, under Student's t
         squares = tail * (points[:, STEP:AIMED_STEP] ** 2).sum(axis=1, keepdims=True) + 1e-12
         points[:, STEP:AIMED_STEP] *= np.sqrt(np.expm1(squares) / squares)

@@ -14,6 +14,7 @@ from closecall.models.geometry_points import (
     STEP,
     VOLATILITY,
     WAIT,
+    WIDE,
 )
 from closecall.models.geometry_track import (
     LN_10,
@@ -40,6 +41,7 @@ VALUE, WEIGHT, BLUR, MISS_M = 0, 1, 2, 3
 # The miss's parameters, as one array.
 REFIT, DRIFT, TAIL = 0, 2, 4
 
+REACH = 1.2  # of the aim, in sigmas about the disc
 BLUR_SHARE = 0.15
 
 
@@ -136,8 +138,8 @@ def _aim(
 def samples_at(state: Array, days: float, trend: Array, scenarios: Array, miss: Array, points: Array) -> Array:
     """Four misses for each scenario: two from the step's own distribution, and two aimed at the disc.
 
-    Each is weighted by p / (p + q), p being the step's density and q the aimed one. So a small chance of a high Pc is
-    resolved, though no plain sample would land there.
+    Each is weighted by p / (p + q), p being the step's density and q that of the aimed pair. So a small chance of a
+    high Pc is resolved, though no plain sample would land there.
     """
     rows, _, _ = principal_columns(state)
     hbr = state[HBR]
@@ -166,21 +168,22 @@ def samples_at(state: Array, days: float, trend: Array, scenarios: Array, miss: 
         lean = step_xy / along if along > 0.0 else 0.0
         across = math.sqrt(max(step_xx - lean * lean, 0.0))
         a00, a01, a10, a11 = cosine * across, cosine * lean + sine * along, -sine * across, cosine * along - sine * lean
-        reach = 1.2 if row % 2 else 2.5  # the narrow aim finds the highest Pc, and the wide one the thresholds under it
-        to_u = 1.0 / (reach * math.sqrt(sigma_u * sigma_u + 0.25 * hbr * hbr))
-        to_v = 1.0 / (reach * math.sqrt(sigma_v * sigma_v + 0.25 * hbr * hbr))
+        to_u = 1.0 / (REACH * math.sqrt(sigma_u * sigma_u + 0.25 * hbr * hbr))
+        to_v = 1.0 / (REACH * math.sqrt(sigma_v * sigma_v + 0.25 * hbr * hbr))
         mean0, mean1, r00, r01, r11 = _aim(
             a00 * to_u, a01 * to_u, a10 * to_v, a11 * to_v, u * to_u, v * to_v, miss[TAIL]
         )
-        top = math.log(0.5 * hbr * hbr * reach * reach * to_u * to_v) / LN_10  # about the Pc of a miss of 0
+        top = math.log(0.5 * hbr * hbr * REACH * REACH * to_u * to_v) / LN_10  # about the Pc of a miss of 0
 
         for draw in range(4):
-            sign, at = 1.0 - 2.0 * (draw % 2), STEP if draw < 2 else AIMED_STEP
-            z0, z1 = sign * points[row, at], sign * points[row, at + 1]
-            if draw >= 2:
+            if draw < 2:
+                z0, z1 = (1.0 - 2.0 * draw) * points[row, STEP], (1.0 - 2.0 * draw) * points[row, STEP + 1]
+            else:
+                z0, z1 = points[row, AIMED_STEP + 2 * draw - 4], points[row, AIMED_STEP + 2 * draw - 3]
                 z0, z1 = mean0 + (z0 - r01 * z1 / r11) / r00, mean1 + z1 / r11
             e0, e1 = r00 * (z0 - mean0) + r01 * (z1 - mean1), r11 * (z1 - mean1)
-            odds = r00 * r11 * math.exp(-0.5 * (e0 * e0 + e1 * e1) - log_step_density(z0 * z0 + z1 * z1, miss[TAIL]))
+            off, own = 0.5 * (e0 * e0 + e1 * e1), log_step_density(z0 * z0 + z1 * z1, miss[TAIL])
+            odds = 0.5 * r00 * r11 * (math.exp(-off - own) + math.exp(-off / WIDE**2 - own) / WIDE**2)
             x, y = abs(u + a00 * z0 + a01 * z1), abs(v + a10 * z0 + a11 * z1)
             value = 2.0 * FLOOR
             if (max(x - hbr, 0.0) / sigma_u) ** 2 + (max(y - hbr, 0.0) / sigma_v) ** 2 < 170.0:  # else under 1e-36

@@ -50,10 +50,10 @@ def test_a_relative_state_alone_gives_nearly_the_same_pc():
     axes = rtn_axes(PRIMARY["position_m"], PRIMARY["velocity_m_s"])
     position, velocity = (tuple(axes @ np.subtract(SECONDARY[k], PRIMARY[k])) for k in ("position_m", "velocity_m_s"))
     bare = {"position_m": None, "velocity_m_s": None}
-    relative = {"relative_position_rtn_m": position, "relative_velocity_rtn_m_s": velocity, "pc": 0.5}
+    relative = {"relative_position_rtn_m": position, "relative_velocity_rtn_m_s": velocity, "pc": 1e-5}
     placed, unplaced = at_10_m(bare | {"altitude_m": 622e3}, bare, **relative), at_10_m(bare, bare, **relative)
     assert placed.pc == pytest.approx(PC_AT_10_M, rel=0.01) and not placed.flags
-    assert unplaced.pc == 0.5 and "assumed_orbit" in unplaced.flags
+    assert unplaced.pc == 1e-5 and "assumed_orbit" in unplaced.flags
 
 
 @pytest.mark.parametrize(
