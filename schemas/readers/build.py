@@ -31,7 +31,7 @@ def build(draft: Draft, source: str) -> Cdm:
     if pc is not None and not 0 <= pc <= 1:
         raise Unreadable(f"COLLISION_PROBABILITY: {pc:g} is not between 0 and 1")
     first, second = _object(draft, 1, created, tca), _object(draft, 2, created, tca)
-    fields = {
+    fields: dict[str, Any] = {
         "created": created,
         "tca": tca,
         "objects": (first, second),

@@ -113,7 +113,8 @@ def read(piece: Piece) -> Iterator[Cdm | Fault]:
 def _walk(text: str, mapping: Mapping) -> Iterator[tuple[int, int, Any]]:
     """The start, end and pairs of each record, or in place of the pairs why a stretch is not one."""
     at = entered = base = 0
-    rest = text  # text[base:]. An error counts the lines before it, so the text is cut short after each.
+    rest = text  # text[base:]. An error counts the lines before it, so the text is cut short now and then.
+    text_end = len(text.rstrip())
     while True:
         gap = _BETWEEN.match(text, at)
         start = gap.end() if gap else at
@@ -140,7 +141,7 @@ def _walk(text: str, mapping: Mapping) -> Iterator[tuple[int, int, Any]]:
                 yield start, at, value
             continue
         except json.JSONDecodeError as error:
-            is_cut = error.pos >= len(rest.rstrip()) or error.msg.startswith("Unterminated")
+            is_cut = base + error.pos >= text_end or error.msg.startswith("Unterminated")
             cause = "the JSON is cut off" if is_cut else f"the JSON is not valid: {error.msg.removesuffix(' at')}"
         except (RecursionError, Unreadable):
             cause, entered = _TOO_DEEP, limits.NESTING
@@ -156,7 +157,8 @@ def _walk(text: str, mapping: Mapping) -> Iterator[tuple[int, int, Any]]:
                 at = following.start() if following else len(text)
             yield start, at, cause
             entered = 0
-        rest, base = text[at:], at
+        if at - base > 2048:
+            rest, base = text[at:], at
 
 
 def _is_sibling(text: str, at: int, mapping: Mapping) -> bool:

@@ -79,7 +79,7 @@ def read_row(cells: list[tuple[str, str, str | None]], draft: Draft, source: str
             "relative_speed_m_s": magnitude(get("relative_speed"), "relative_speed"),
             "relative_position_rtn_m": whole(values, _POSITION, flags, "state_incomplete"),
             "relative_velocity_rtn_m_s": whole(values, _VELOCITY, flags, "state_incomplete"),
-            "hbr_m": radius(spans and (sum(spans) / 2 if min(spans) >= 0 else min(spans)), flags),
+            "hbr_m": radius(sum(spans) / 2 if min(spans) >= 0 else min(spans), flags) if spans else None,
             "solar_f10": finite(get("F10"), flags),
             "solar_ap": finite(get("AP"), flags),
         }

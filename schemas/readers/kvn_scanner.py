@@ -30,10 +30,11 @@ GIVE_UP = -1
 
 
 def _compiled(function: Function) -> Function:
+    options: dict[str, Any] = {"nogil": True, "_nrt": False}  # nothing here allocates, so no references are counted
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, _nrt=False)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # nowhere to keep a cache
-        return cast(Function, numba.njit(nogil=True, _nrt=False)(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
 @_compiled

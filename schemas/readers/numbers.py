@@ -79,7 +79,7 @@ def tidy(text: str) -> str:
     """A cell without its odd spaces and dashes, or the marks with which a spreadsheet keeps it as text."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text).translate(_MARKS)
-    return " ".join(text.split()).removeprefix("=").strip("'\" ")
+    return " ".join(text.split()).removeprefix("=").strip("'\" \0")
 
 
 def split_unit(text: str) -> tuple[str, str | None]:

@@ -77,7 +77,7 @@ def split_text(text: Stream, origin: Origin, run: Run, is_table: bool = False) -
     if not origin.named and (cause := _known_other(origin.plain_name, head)):
         yield Skipped(origin.source, cause)
         return
-    form, header = ("table", table.find_header(head, settings)) if is_table else _format(head, settings)
+    form, header = _format(head, settings, is_table)
     if form == "table" and not (header and table.is_usable(header, settings)):
         yield _unrecognised(head, header, text, origin, settings, is_table)
     elif form == "json" and not origin.named and not _mentions_cdms(head, settings) and json.is_whole(head):
@@ -101,8 +101,10 @@ def _known_other(name: str, head: bytes) -> str | None:
     return None
 
 
-def _format(head: bytes, settings: ReadingSettings) -> tuple[Format, Header | None]:
+def _format(head: bytes, settings: ReadingSettings, is_table: bool) -> tuple[Format, Header | None]:
     """How the text starts counts before what it holds further on. Text of no format comes back as a table."""
+    if is_table:
+        return "table", table.find_header(head, settings)
     start = head.lstrip()
     if start.startswith(kvn.MARKER) and kvn.is_kvn(start[:200]):
         return "kvn", None

@@ -81,6 +81,7 @@ def test_letter_case(write):
         "[2026] Conjunctions by TCA, week 11\n\n,,,\n" + table([flat()]).replace("\n", "\n\n,,,,\n"),
         table([flat()]).replace(",", " , "),
         table([flat()]).replace("\n", ",,\n"),
+        table([flat() | {"SAT1_OBJECT_TYPE": "Payload.\0", "MISS_DISTANCE": "130\0\0"}]),
         table([{key.replace("_", " ").title(): value for key, value in reversed(flat().items())}]),
         table([{"": "0", "remark": 'two\nlines, "quoted"'} | flat()]),
         table([{"remark": "<cdm > \0"} | flat()]),
