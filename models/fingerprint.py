@@ -16,9 +16,11 @@ Fingerprint = tuple[tuple[int, ...], ...]
 def mark_of(event: EventHistory) -> int:
     """It depends on neither the file's name nor the settings."""
     first = min((track[0] for track in event.tracks.values()), key=lambda update: update.time_s)
-    pair = sorted((event.primary_id or "", event.secondary_id or ""))
-    when = first.time_s if first.real_clock else first.miss_m or 0.0
-    return int.from_bytes(hashlib.sha256(f"{pair} {when:.0f} {first.days_to_tca:.6f}".encode()).digest()[:6])
+    if first.real_clock:
+        name = f"{sorted((event.primary_id or '', event.secondary_id or ''))} {first.time_s:.0f}"
+    else:
+        name = f"{event.event_id.rpartition('_')[2]} {first.miss_m or 0:.0f}"  # its id within the table
+    return int.from_bytes(hashlib.sha256(f"{name} {first.days_to_tca:.6f}".encode()).digest()[:6])
 
 
 def fingerprint(archives: Sequence[Archive]) -> Fingerprint:

@@ -49,10 +49,13 @@ class ArrivalScorer:
             error = forecast - gap
             return {"mae_days": cases.mean(np.abs(error)), "rmse_days": np.sqrt(cases.mean(error**2))}
 
-        rows = {}
+        rows: dict[str, dict[str, Array | Json]] = {}
         for model in MODELS:
             low, high = column[f"{model}.low"], column[f"{model}.high"]
-            window = {"coverage": cases.share((low <= gap) & (gap <= high)), "width_days": cases.mean(high - low)}
+            window: dict[str, Array | Json] = {
+                "coverage": cases.share((low <= gap) & (gap <= high)),
+                "width_days": cases.mean(high - low),
+            }
             rows[model] = {**errors(column[f"{model}.median"]), **window}
         return cases.table(rows | {rule: errors(column[rule]) for rule in RULES}, PUBLISHED)
 
@@ -62,7 +65,7 @@ class ArrivalScorer:
         if refusal := too_few(cases.events, "events seen before the deadline, in an archive that goes on to it"):
             return refusal
         chances = {model: column[model] for model in MODELS} | {"base_rate": np.full(cases.count, came.mean())}
-        rows = {
+        rows: dict[str, dict[str, Array | Json]] = {
             name: {
                 "brier": cases.mean((chance - came) ** 2),
                 "calibration_error": cases.calibration_error(chance, came),

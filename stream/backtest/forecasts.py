@@ -176,7 +176,7 @@ class ForecastScorer:
             "call_chance": CALL_CHANCE,
             "f2_by_call_chance": few_high
             or {
-                f"{chance:g}": cases.score(_f2(cases, 1.0 * (pool.p_high >= chance), high))
+                f"{chance:g}": cases.score(_f2(cases, (pool.p_high >= chance).astype(float), high))
                 for chance in OTHER_CALL_CHANCES
             },
             "reliability": few_high or {POOL: cases.reliability(pool.p_high, high)},

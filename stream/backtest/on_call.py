@@ -43,7 +43,8 @@ class OnCallScorer:
             self._silent_reds += red
             return
         times = sorted({update.days_to_tca for track in history.tracks.values() for update in track}, reverse=True)
-        series = [(days, value) for days in times if (value := event_log10_pc(history, days)) is not None]
+        # As in the live service, nothing pages after TCA.
+        series = [(days, value) for days in times if days >= 0 and (value := event_log10_pc(history, days)) is not None]
         pages = [event.pages_days, *(_crossings(series, level) for level in (limits.log10_red, *SWEPT_LOG10_PC))]
         warnings, planning_days = [event.warning_days(days) for days in pages], event.planning_days
         counts = (x for days, warning in zip(pages, warnings, strict=True) for x in (len(days), warning))
@@ -64,6 +65,7 @@ class OnCallScorer:
                     "tca": datetime.fromtimestamp(history.tca_s, UTC).isoformat() if event.dated else None,
                     "log10_pc": event.final_log10_pc,
                     "first_seen_days": times[0],
+                    "seen_by_deadline": times[0] >= limits.deadline_days,
                     "first_red_days": next(days for days, value in series if value >= limits.log10_red),
                     "warning_hours": warnings[0] * 24 if warnings[0] >= 0 else None,
                 }

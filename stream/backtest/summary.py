@@ -1,7 +1,7 @@
 """What a backtest shows, in a few plain sentences. A difference is claimed only where its interval bears it out."""
 
 from closecall.stream.backtest.bootstrap import Json
-from closecall.stream.backtest.records import OURS, POOL, PUBLISHED
+from closecall.stream.backtest.records import OURS, PERSISTENCE, POOL, PUBLISHED
 from closecall.stream.replay.report import counted
 
 USUAL_LEAD_DAYS = 2.0
@@ -49,9 +49,12 @@ def _on_call(section: Json) -> str:
         text += f" (a plain threshold at red: {counted(round(plain), 'page')})"
     reds, missed, late = section["reds"], len(section["missed_reds"]), len(section["late_reds"])
     if not reds:
-        return f"{text}. None of them is known to have ended red, so this says nothing of reds caught."
+        return f"{text}. No event is known to have ended red, so this says nothing of reds caught."
     text += f". It paged for {reds - missed:,} of {counted(reds, 'red')} by the commit point"
-    return text + (f", but for {late:,} only after planning should have begun." if late else ".")
+    if late:
+        text += f", but for {late:,} only after planning should have begun"
+    unseen = sum(not entry["seen_by_deadline"] for entry in section["late_reds"])
+    return text + (f" ({unseen:,} had no CDM by then)." if unseen else ".")
 
 
 def _actions(tables: Json) -> str:
@@ -77,10 +80,13 @@ def _pc_forecast(tables: Json) -> str:
     table = tables[lead := main_lead(tables)]
     if "unsupported" in table:
         return _cannot("The Pc forecast", table)
-    pool = table["rows"][POOL]
+    rows = table["rows"]
+    pool, base_rate = rows[POOL], rows["base_rate"]["crps"]["value"]
+    # Where risk mostly vanishes, persistence is the easier baseline to beat.
+    harder = f" The base rate alone erred by {base_rate:.1f}." * (base_rate < rows[PERSISTENCE]["crps"]["value"])
     return (
-        f"From {lead} d, the forecast of the final Pc erred by {pool['crps']['value']:.2g} decades (CRPS), "
-        f"{_against(pool['crps'], 'assuming that Pc stays as it is')}. "
+        f"From {lead} d, the forecast of the final Pc erred by {pool['crps']['value']:.1f} decades (CRPS), "
+        f"{_against(pool['crps'], 'assuming that Pc stays as it is')}.{harder} "
         f"Its 90% interval held {percent(pool['coverage']['value'])} of outcomes."
     )
 

@@ -30,7 +30,8 @@ COLOURS = {
     "grey": "#8f99a6",
 }
 INK, MUTED, RULE, CARD, BLUE, TEAL, VIOLET, ORANGE, RED, YELLOW, GREY = COLOURS.values()
-WIDE, NARROW = (420, 270), (320, 220)  # in points
+Size = tuple[int, int]  # in points
+WIDE, NARROW = (420, 270), (320, 220)
 
 _STYLE: Any = {
     "svg.fonttype": "none",
@@ -83,7 +84,7 @@ class Plot(NamedTuple):
     note: str = ""  # without a picture, why there is none
 
 
-def draw(name: str, title: str, size: tuple[int, int], paint: Callable[[Axes], None]) -> Markup:
+def draw(name: str, title: str, size: Size, paint: Callable[[Axes], None]) -> Markup:
     """The picture that `paint` makes. `name` must be unique on the page: the SVG's ids derive from it."""
     width, height = size
     text = io.StringIO()

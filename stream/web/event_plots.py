@@ -14,7 +14,7 @@ from closecall.models.jit import Array
 from closecall.models.observation import Limits, Observation
 from closecall.schemas.outputs import Assessment
 from closecall.stream.web import canvas
-from closecall.stream.web.canvas import BLUE, CARD, GREY, INK, ORANGE, RED, TEAL, VIOLET, YELLOW, Key, Plot
+from closecall.stream.web.canvas import BLUE, CARD, GREY, INK, ORANGE, RED, TEAL, VIOLET, YELLOW, Key, Plot, Size
 
 LOWEST_LOG10_PC = -12.0  # lower values are drawn on the axis
 MOST_ELLIPSES = 4
@@ -50,7 +50,7 @@ class Story:
         return next(iter(self.tracks.values()))
 
 
-def _over_time(story: Story, title: str, size: tuple[int, int], paint: Callable[[Axes], None], *keys: Key) -> Plot:
+def _over_time(story: Story, title: str, size: Size, paint: Callable[[Axes], None], *keys: Key) -> Plot:
     days = [assessment.days_to_tca for assessment in story.assessments]
     first, last = max(*days, story.limits.commit_days, 0.5), min(*days, 0.0)
 
@@ -109,7 +109,7 @@ def pc_plot(story: Story) -> Plot:
     return _over_time(story, "Collision probability", canvas.WIDE, paint, *keys)
 
 
-def urgency_plot(story: Story) -> Plot:
+def urgency_plot(story: Story, size: Size) -> Plot:
     said = story.assessments
     actions = {action: colour for action, colour in ACTION_COLOURS.items() if any(a.action == action for a in said)}
 
@@ -123,10 +123,10 @@ def urgency_plot(story: Story) -> Plot:
         axes.yaxis.set_major_formatter("{x:g}")
 
     keys = (Key("dot", colour, action) for action, colour in actions.items())
-    return _over_time(story, "Urgency and advice", canvas.NARROW, paint, *keys)
+    return _over_time(story, "Urgency and advice", size, paint, *keys)
 
 
-def arrivals_plot(story: Story) -> Plot:
+def arrivals_plot(story: Story, size: Size) -> Plot:
     days = np.array([update.days_to_tca for update in story.leading])
     gaps = np.array([(later.time_s - update.time_s) / 3600 for update, later in pairwise(story.leading)])
     low, median, high = np.array(story.windows_hours).T
@@ -145,14 +145,14 @@ def arrivals_plot(story: Story) -> Plot:
     keys = [Key("band", BLUE, "90% window")]
     keys += [Key("dot", INK, "came inside")] if inside.any() else []
     keys += [] if inside.all() else [Key("dot", ORANGE, "came outside")]
-    return _over_time(story, "CDM arrivals", canvas.NARROW, paint, *keys)
+    return _over_time(story, "CDM arrivals", size, paint, *keys)
 
 
 def _unit(largest_m: float) -> tuple[str, float]:
     return ("km", 1000.0) if largest_m >= 2000 else ("m", 1.0)
 
 
-def miss_plot(story: Story) -> Plot:
+def miss_plot(story: Story, size: Size) -> Plot:
     known = [u.miss_m for updates in story.tracks.values() for u in updates if u.miss_m is not None]
     if not known:
         return Plot("Miss distance", None, note="These CDMs give no miss distance.")
@@ -171,14 +171,18 @@ def miss_plot(story: Story) -> Plot:
 
     keys = [Key("dot", colour, name) for name, _, colour in story.coloured_tracks()]
     keys += [Key("band", BLUE, "90% cone")] if story.cone else []
-    return _over_time(story, "Miss distance", canvas.NARROW, paint, *keys)
+    return _over_time(story, "Miss distance", size, paint, *keys)
 
 
 def plane_plot(story: Story) -> Plot:
     title = "Encounter plane"
     planes = [(update.days_to_tca, plane_of(update.encounter)) for update in story.leading if update.encounter]
     if not planes:
-        return Plot(title, None, note="These CDMs give no usable covariance, so there is no ellipse to draw.")
+        return Plot(
+            title,
+            None,
+            note="These CDMs give no usable covariance, so there is no encounter plane and no cone to draw.",
+        )
     chosen = [planes[index] for index in np.unique(np.linspace(len(planes) - 1, 0, MOST_ELLIPSES).round().astype(int))]
     colours = (GREY, VIOLET, TEAL, BLUE)[-len(chosen) :]
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 61))  # points are radial + i across

@@ -10,7 +10,7 @@ from closecall.models.jit import Array
 from closecall.schemas.outputs import Assessment
 from closecall.stream.engine import Engine, EventState
 from closecall.stream.engine.advice import advise
-from closecall.stream.web import event_plots
+from closecall.stream.web import canvas, event_plots
 from closecall.stream.web.event_plots import Band, Story
 from closecall.stream.web.pages import environment
 
@@ -26,6 +26,9 @@ def render_event(engine: Engine, event: EventState, forecast_days: float | None 
     assessments = [assessment for _, assessment in engine.retrace(event)]
     story = _story(engine, event, assessments, forecast_days)
     outline = engine.outline(event)
+    plane = event_plots.plane_plot(story)
+    size = canvas.NARROW if plane.svg else canvas.WIDE  # five pictures make rows of two and three; four, a square
+    lesser = (event_plots.urgency_plot, event_plots.arrivals_plot, event_plots.miss_plot)
     html = environment.get_template("event.html").render(
         outline=outline,
         past=forecast_days is not None,
@@ -33,8 +36,8 @@ def render_event(engine: Engine, event: EventState, forecast_days: float | None 
         tca=datetime.fromtimestamp(outline.tca_s, UTC),
         commit=datetime.fromtimestamp(outline.commit_s, UTC),
         flags=sorted({flag for track in event.tracks.values() for flag in track.messages[-1].flags}),
-        wide=[event_plots.pc_plot(story), event_plots.plane_plot(story)],
-        narrow=[event_plots.urgency_plot(story), event_plots.arrivals_plot(story), event_plots.miss_plot(story)],
+        plots=[event_plots.pc_plot(story), plane, *(plot(story, size) for plot in lesser)],
+        thirds=size == canvas.NARROW,
         count=len(assessments),
         listed=assessments[::-1][:MOST_LISTED],
     )
@@ -61,7 +64,8 @@ def _story(engine: Engine, event: EventState, assessments: list[Assessment], for
         windows_hours.append((24 * low, 24 * median, 24 * high))
     seen = updates
     if forecast_days is not None:
-        seen = tuple(update for update in updates if update.days_to_tca >= forecast_days) or updates[:1]
+        first_known = next((index for index, update in enumerate(updates) if update.log10_pc is not None), 0)
+        seen = updates[: max(first_known + 1, sum(update.days_to_tca >= forecast_days for update in updates))]
         states = reduce(forecaster.update, seen, forecaster.start())
 
     now_days = seen[-1].days_to_tca

@@ -82,6 +82,14 @@ def test_it_says_when_the_model_was_fitted_on_the_same_events(table, simulated, 
     assert "fitted" not in cautions and "simulated" in cautions and "enriched" in cautions
 
 
+def test_other_rows_of_a_binned_table_are_not_taken_for_the_fitted_ones(tmp_path):
+    def marks(name, ids):
+        (tmp_path / name).write_text("event_id,time_to_tca,risk\n" + "".join(f"{id_},2.5,-30\n" for id_ in ids))
+        return fingerprint(load_archives([tmp_path / name], Settings()))
+
+    assert fitted_share(marks("first.csv", range(20)), marks("second.csv", range(15, 35))[0]) == 0.25
+
+
 def test_a_fingerprint_estimates_the_overlap_of_a_large_archive():
     fitted = (tuple(range(0, 2 * KEPT, 2)),)  # the lowest of the even marks
     assert fitted_share(fitted, range(100_000)) == pytest.approx(0.5, abs=0.01)
