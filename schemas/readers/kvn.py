@@ -126,6 +126,9 @@ def _entries(lines: list[str]) -> Iterator[Entry]:
         key, equals, value = line.partition("=")
         if line[:7].upper() == "COMMENT" and line[7:8] != "_":
             key, value = "COMMENT", line[7:].lstrip(" \t=:")
+        elif equals and not key and held and (not held[1] or not held[2]):  # wrapped just before the `=`
+            held = (held[0], held[1] or held[2].upper(), value.strip())
+            continue
         elif equals:
             key = "_".join(key.upper().split())
         elif held and held[1] and _continues(held, line):
