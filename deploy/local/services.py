@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from deploy.local.kafka import LocalKafka
 from deploy.local.process import LOOPBACK, free_port
@@ -14,7 +15,7 @@ from deploy.local.redis import LocalRedis
 @cache
 def docker_runs() -> bool:
     try:
-        import docker
+        import docker  # type: ignore[import-untyped]
         import testcontainers  # noqa: F401
     except ImportError:
         return False
@@ -22,6 +23,11 @@ def docker_runs() -> bool:
         return bool(docker.from_env(timeout=5).ping())
     except (docker.errors.DockerException, OSError):
         return False
+
+
+def _on_loopback(port: int) -> Any:
+    """Docker takes an address with the port, though testcontainers' types do not say so."""
+    return LOOPBACK, port
 
 
 @contextmanager
@@ -32,7 +38,7 @@ def kafka_address(folder: Path, variable: str) -> Iterator[str]:
         from testcontainers.community.kafka import KafkaContainer
 
         container = KafkaContainer().with_kraft()
-        container.with_bind_ports(container.port, (LOOPBACK, free_port()))
+        container.with_bind_ports(container.port, _on_loopback(free_port()))
         container.with_env("KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR", "1")
         container.with_env("KAFKA_TRANSACTION_STATE_LOG_MIN_ISR", "1")
         container.with_env("KAFKA_GROUP_MIN_SESSION_TIMEOUT_MS", "1000")
@@ -52,7 +58,7 @@ def redis_url(folder: Path, variable: str) -> Iterator[str]:
 
         port = free_port()
         container = RedisContainer("redis:7").with_command("redis-server --appendonly yes --appendfsync always")
-        with container.with_bind_ports(container.port, (LOOPBACK, port)):
+        with container.with_bind_ports(container.port, _on_loopback(port)):
             yield f"redis://{LOOPBACK}:{port}/0"
     else:
         with LocalRedis(folder) as server:

@@ -17,6 +17,7 @@ offsets with it, so the same records are read again, with the same times, and gi
 
 import time
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from uuid import uuid4
 
 from closecall.stream.engine import Engine
@@ -24,9 +25,9 @@ from closecall.stream.live.input_topic import InputTopic
 from closecall.stream.live.intake import Batch, Delivery, read_batch
 from closecall.stream.live.metrics import WorkerMetrics
 from closecall.stream.live.outbox import Parcel, post
-from closecall.stream.live.records import Output, to_record
+from closecall.stream.live.records import Output
 from closecall.stream.live.signals import add_signals
-from closecall.stream.live.steps import Outcome, run_steps
+from closecall.stream.live.steps import Outcome, run_steps, with_records
 from closecall.stream.live.store import Change, Store
 from closecall.stream.live.table import PairTable
 
@@ -73,8 +74,8 @@ class Committer:
             change, wall_s = base.copy(), time.time()  # step 5
             states = {pair: outcome.state for pair, outcome in outcomes.items()}
             self._table.save(change, rows, states, version)
-            outputs = [*others, *(output for outcome in outcomes.values() for output in outcome.outputs)]
-            sent = [(output, record) for output in outputs if not (record := to_record(output)).expired(wall_s)]
+            made = chain(with_records(others), *(outcome.made for outcome in outcomes.values()))
+            sent = [(output, record) for output, record in made if not record.expired(wall_s)]
             post(change, self._store.keys, Parcel([record for _, record in sent], min(received_s, default=None)))
             conflict = self._store.apply(change)
             if conflict is None:

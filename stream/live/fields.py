@@ -1,18 +1,18 @@
-"""An event as fields of its pair's hash.
+"""The engine's states as fields of hashes.
 
-The field named by its id holds all but its older messages. Those lie in blocks, each a field, so that one more CDM
-rewrites about as much of a long history as of a short one.
+The field named by an event's id holds all but its older messages. Those lie in blocks, each a field, so that one more
+CDM rewrites about as much of a long history as of a short one.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 
 import msgspec
 from msgspec.structs import replace
 
 from closecall.schemas.errors import ClosecallError
-from closecall.stream.engine import EventState, Message
-from closecall.stream.engine.codec import FORMAT_VERSION, decode_event, encode_event
+from closecall.stream.engine import EventState, FeedState, Message
+from closecall.stream.engine.codec import FORMAT_VERSION, State, decode_event, decode_feed, encode_event
 from closecall.stream.live.layout import Incompatible
 
 BLOCK = 8  # messages
@@ -61,15 +61,28 @@ def spare_fields(before: EventState, event: EventState | None) -> set[str]:
     return set()
 
 
-def read_event(event_id: str, fields: Mapping[str, bytes]) -> EventState:
-    """Raises Incompatible for a newer format, and ClosecallError for damage."""
-    data = fields.get(event_id, b"")
+def _decoded(decode: Callable[[bytes], State], data: bytes) -> State:
     try:
-        event = decode_event(data)
+        return decode(data)
     except ClosecallError as error:
         if data and FORMAT_VERSION < data[0] < 32:  # formats count up from 1; any other first byte is damage
             raise Incompatible(str(error)) from None
         raise
+
+
+def read_feed(data: bytes) -> FeedState:
+    """Absent or damaged, it starts again from the feed's next sign of life."""
+    try:
+        return _decoded(decode_feed, data)
+    except Incompatible:
+        raise
+    except ClosecallError:
+        return FeedState()
+
+
+def read_event(event_id: str, fields: Mapping[str, bytes]) -> EventState:
+    """Raises Incompatible for a newer format, and ClosecallError for damage."""
+    event = _decoded(decode_event, fields.get(event_id, b""))
     tracks = {}
     for name, track in event.tracks.items():
         older: list[Message] = []

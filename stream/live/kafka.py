@@ -85,6 +85,9 @@ def _connect(client: Any, settings: KafkaSettings, *arguments: str, **options: A
         cause = failure.cause
         if "SaslAuthenticationFailed" in cause:
             cause = "the user name or password was refused"
+        elif "disconnected" in cause or "reset" in cause:  # over TLS the broker's refusal is lost with the connection
+            login = "the user name or password, and " if settings.username else ""
+            cause = f"the broker hung up: check {login}security_protocol"
         raise ClosecallError(
             f"Kafka at {settings.bootstrap_servers}: cannot connect with {settings.security_protocol}: {cause}"[:400]
         ) from None

@@ -1,5 +1,6 @@
 """Reaching Redis: the client, a check of how the server is set up, and errors that fit on one line."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib.resources import files
@@ -33,7 +34,7 @@ def open_redis(settings: RedisSettings, timeout_s: float = 10.0) -> Redis:
         tls_context(settings.ca_file, settings.cert_file, settings.key_file)  # names a file that cannot be read
         link |= {"ssl": True, "ssl_check_hostname": True, "ssl_ca_certs": settings.ca_file}
         link |= {"ssl_certfile": settings.cert_file, "ssl_keyfile": settings.key_file}
-    login = {
+    login: dict[str, Any] = {
         "db": int(url.path.strip("/") or 0),
         "username": settings.username,
         "password": reveal(settings.password, settings.password_file),
@@ -62,7 +63,9 @@ def redis_errors(settings: RedisSettings) -> Iterator[None]:
     try:
         yield
     except RedisError as error:
-        if isinstance(error, MasterNotFoundError):
+        if untrusted := re.search(r"certificate verify failed[\w :,.-]*", str(error)):
+            cause = untrusted[0].strip()
+        elif isinstance(error, MasterNotFoundError):
             cause = f"none names a master {settings.sentinel_service!r}: check the addresses, name and their password"
         elif isinstance(error, AuthenticationError):
             cause = "the user name or password is missing or was refused"

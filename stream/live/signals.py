@@ -5,9 +5,10 @@ import msgspec
 from closecall.schemas.heartbeat import Heartbeat
 from closecall.schemas.outputs import Alert
 from closecall.schemas.settings import Settings
-from closecall.stream.engine import CdmSeen, FeedState, Tick, step_feed
-from closecall.stream.engine.codec import decode_feed, encode_feed
+from closecall.stream.engine import CdmSeen, Tick, step_feed
+from closecall.stream.engine.codec import encode_feed
 from closecall.stream.engine.state import HOUR_S
+from closecall.stream.live.fields import read_feed
 from closecall.stream.live.intake import Intake
 from closecall.stream.live.layout import Head, Keys
 from closecall.stream.live.store import Change, Store, Word
@@ -40,7 +41,7 @@ def judge_signals(
     change: Change, store: Store, head: Head, until_s: float, settings: Settings
 ) -> tuple[list[Alert], bool]:
     """Add to `change` the feed's state at `until_s`. Returns its alerts, and whether signals are left over."""
-    before = state = decode_feed(head.feed) if head.feed else FeedState()
+    before = state = read_feed(head.feed)
     waiting = store.redis.zrangebyscore(store.keys.signals, "-inf", until_s, 0, MOST_SIGNALS)
     steps: list[tuple[float, Heartbeat | CdmSeen | Tick]] = [
         (time_s, Heartbeat.model_validate_json(heartbeat) if heartbeat else CdmSeen())

@@ -1,5 +1,6 @@
 """The table of events: a Redis hash for each pair, with the pairs last used kept decoded."""
 
+import logging
 from collections import OrderedDict
 from collections.abc import Collection, Mapping
 from itertools import chain
@@ -8,11 +9,13 @@ from typing import NamedTuple
 import msgspec
 
 from closecall.schemas.errors import ClosecallError
-from closecall.stream.engine import Engine, PairState, pair_state
+from closecall.stream.engine import Engine, EventState, PairState, pair_state
 from closecall.stream.live.fields import changed_fields, event_id_in, read_event, spare_fields
 from closecall.stream.live.layout import Incompatible
 from closecall.stream.live.redis import script
 from closecall.stream.live.store import Change, Store, Word
+
+log = logging.getLogger(__name__)
 
 _ENCODER = msgspec.msgpack.Encoder()
 
@@ -64,7 +67,7 @@ class PairTable:
                     fields += chain.from_iterable(changed_fields(event, old))
                     spare += spare_fields(old, event) if old else ()
                     if event.clock_s < event.tca_s:
-                        outlines += event_id, _ENCODER.encode(self._engine.outline(event))
+                        outlines += self._outline(event)
                     else:
                         closed.append(event_id)
             for event_id in known.keys() - state.events.keys():
@@ -81,6 +84,13 @@ class PairTable:
         change.write_each("ZREM", self._keys.timers, finished)
         change.write_each("HDEL", self._keys.outlines, closed)
         change.write_each("HSET", self._keys.outlines, outlines)
+
+    def _outline(self, event: EventState) -> tuple[Word, ...]:
+        try:
+            return event.event_id, _ENCODER.encode(self._engine.outline(event))
+        except Exception:  # the board's line must not cost the event its alerts
+            log.exception("an event cannot be listed, which is a bug", extra={"event": event.event_id})
+            return ()
 
     def saved(self, before: Mapping[str, Row], after: Mapping[str, PairState], version: str) -> None:
         """The change from `save` has been made."""

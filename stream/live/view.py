@@ -8,8 +8,7 @@ from closecall.schemas.errors import ClosecallError
 from closecall.schemas.outputs import ACTIONS, Action
 from closecall.schemas.settings import Settings
 from closecall.stream.engine import EventState, FeedState, Outline
-from closecall.stream.engine.codec import decode_feed
-from closecall.stream.live.fields import read_event
+from closecall.stream.live.fields import read_event, read_feed
 from closecall.stream.live.layout import Keys, parse_head
 from closecall.stream.live.redis import open_redis, redis_errors
 
@@ -85,7 +84,7 @@ class LiveView:
             head.outbox_records,
             head.newest_cdm_s,
             head.replayed,
-            decode_feed(head.feed) if head.feed else FeedState(),
+            read_feed(head.feed),
             head.behind_s,
         )
 

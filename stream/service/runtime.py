@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from secrets import token_hex
 from typing import Any
 
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
@@ -26,7 +27,7 @@ PORTS = {"worker": 9471, "relay": 9472, "feed": 9473, "page": 9474, "board": 947
 
 def process_name() -> str:
     """Tells this process from the others in Redis, in a way that an operator can follow up."""
-    return f"{socket.gethostname()}:{os.getpid()}"
+    return f"{socket.gethostname()}:{os.getpid()}:{token_hex(4)}"
 
 
 @dataclass

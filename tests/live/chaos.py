@@ -3,6 +3,7 @@
 import argparse
 import random
 import shutil
+import signal
 import tempfile
 import time
 from pathlib import Path
@@ -48,6 +49,7 @@ def main():
     parser.add_argument("--cdms", type=int, default=50_000)
     parser.add_argument("--seed", type=int, default=random.randrange(1000))
     arguments = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the servers are stopped
     folder = Path(tempfile.mkdtemp(prefix="closecall-chaos-"))
     print(f"Seed {arguments.seed}. If a part fails, the logs stay in {folder}")
     try:

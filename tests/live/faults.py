@@ -49,7 +49,7 @@ class Storm:
     def _relaying(self):
         def holder():
             name = self.stack.store.redis.get(self.stack.store.keys.lease) or b""
-            return next((one for one in (self.relay, *self.workers) if name.endswith(b":%d" % one.pid)), None)
+            return next((one for one in (self.relay, *self.workers) if b":%d:" % one.pid in name), None)
 
         return self.stack.until(holder, "a relay to take its turn")
 

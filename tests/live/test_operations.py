@@ -83,6 +83,21 @@ def test_health_follows_progress_and_a_full_outbox_holds_the_input(make_stack):
         assert relay.end(signal.SIGINT) == 0
 
 
+def test_workers_beyond_the_partitions_stand_by_and_are_ready(make_stack):
+    with make_stack(partitions=1) as stack:
+        workers = stack.worker(), stack.worker()
+        stack.until(lambda: any(one.said('"partitions": []') for one in workers), "a worker with nothing to read")
+        stack.until(lambda: all(one.get("/readyz").status_code == 200 for one in workers), "both to be ready")
+
+
+def test_a_consumer_that_has_stopped_ends_the_worker(make_stack):
+    with make_stack(worker={"stall_s": 3}) as stack:
+        worker = stack.worker(deaf=True)
+        stack.send(cdm())
+        assert worker.wait() == 1
+        assert "has read nothing for 3 s" in worker.log.read_text()
+
+
 def test_any_format_and_compression_is_read_and_aborted_records_are_not(make_stack):
     async def produce(stack):
         address, topic = stack.settings.kafka.bootstrap_servers, stack.topic.name

@@ -1,8 +1,11 @@
 """Loaded once by the fork server, so that each worker of a test starts at once and with its kernels ready."""
 
+import asyncio
 import math
 import os
 import sys
+
+from aiokafka import AIOKafkaConsumer
 
 import closecall.stream.live.app
 import closecall.stream.live.commands  # noqa: F401
@@ -26,6 +29,8 @@ def run(arguments, environment, log):
         return update(self, states, observation)
 
     Forecaster.update = failing_update
+    if environment.pop("CLOSECALL_DEAF", None):
+        AIOKafkaConsumer.getmany = lambda *_, **__: asyncio.sleep(0.1, {})
     os.environ.update(environment)
     with open(log, "ab") as file:
         for stream in (sys.stdout, sys.stderr):
