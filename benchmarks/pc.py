@@ -16,7 +16,7 @@ from closecall.models.pc import log_pc
 ROUNDS = 7
 
 
-@numba.njit(error_model="numpy")  # type: ignore[untyped-decorator]
+@numba.njit(error_model="numpy")
 def _fill(planes: Array, pcs: Array) -> None:
     for row in range(len(planes)):
         pcs[row] = math.exp(log_pc(planes[row, 0], planes[row, 1], planes[row, 2], planes[row, 3], planes[row, 4]))

@@ -181,6 +181,10 @@ def plane_of(encounter: bytes) -> Plane:
     return Plane(miss_x_m, miss_y_m, minor_m, major_m, math.remainder(math.atan2(sine, cosine), math.pi), hbr_m)
 
 
-def sigmas_of(encounter: bytes) -> Array:
+def sigmas_in(values: Array) -> Array:
     """The six RTN sigmas in m, the primary's first."""
-    return np.exp(unpack(encounter)[SHAPES:AXES].reshape(2, 6)[:, :3]).ravel()
+    return np.exp(values[SHAPES:AXES].reshape(2, 6)[:, :3]).ravel()
+
+
+def sigmas_of(encounter: bytes) -> Array:
+    return sigmas_in(unpack(encounter))

@@ -16,7 +16,7 @@ from closecall.models.geometry_samples import (
     samples_at,
     scenarios_at,
 )
-from closecall.models.geometry_track import LAG_DAYS, NOW, STATE_SIZE, USABLE, advance
+from closecall.models.geometry_track import LAG_DAYS, NOW, STATE_SIZE, SWAPPED, USABLE, advance
 from closecall.models.geometry_trend import Processes, trend_of
 from closecall.models.jit import Array, kernel
 from closecall.models.observation import Limits, Observation
@@ -85,7 +85,7 @@ class GeometryModel:
         return GeometryPrediction(*_predict(state, days, trend, self._tracking, self._miss, self._points, self._few))
 
     def sigmas_at(self, state: Array, days_to_tca: float) -> Array | None:
-        """The medians of the six RTN sigmas in m, the primary's first."""
+        """The medians of the six RTN sigmas in m, in the order of the last encounter's objects."""
         if not state[USABLE]:
             return None
         state = state.copy()
@@ -101,7 +101,7 @@ class GeometryModel:
                 (nt * d_t + nr * d_r * v_rt + n * d_n * v_nt) ** 2 + (nr * d_r + n * d_n * v_nr) ** 2 + (n * d_n) ** 2,
             ]
         medians = np.quantile(variances, 0.5, axis=1, weights=scenarios[:, SCENARIO_WEIGHT], method="inverted_cdf")
-        return np.asarray(np.sqrt(medians))
+        return np.roll(np.sqrt(medians), 3 if state[SWAPPED] else 0)
 
     def miss_cone(self, state: Array, days: Array) -> Array | None:
         """The 5%, 50% and 95% points of the miss distance in m, one row for each time."""

@@ -19,8 +19,9 @@ SEEN = SIZE  # that encounter's days to TCA
 NOW = SIZE + 1  # the last update's, which may have had no encounter
 LOG10_PC = SIZE + 2
 USABLE = SIZE + 3  # 1 while the encounter explains the last known Pc
-STEPS = SIZE + 4  # for the minor axis, then the major: the weight of the miss's steps, and their weighted log size
-OBJECTS = SIZE + 8  # for each object, at these offsets:
+SWAPPED = SIZE + 4  # 1 where the state has the objects in the other order than that encounter had
+STEPS = SIZE + 5  # for the minor axis, then the major: the weight of the miss's steps, and their weighted log size
+OBJECTS = SIZE + 9  # for each object, at these offsets:
 ORBIT_DAYS = 0  # the days to TCA of its last new orbit
 ORBITS = 1  # new orbits seen
 WATCHED_DAYS = 2  # and the time in which they could have been
@@ -35,6 +36,8 @@ ALONG_JUMP, ACROSS_JUMP = 0.3, 0.01
 LAG_DAYS = 0.15  # half a screening cycle
 FIT_SPAN_DAYS = 1.25  # an orbit is this much older, in effect, than the message that brings it
 MOST_CHANGE = 4.0
+LARGER_VOLUME = 3.0  # in logs: a first object whose covariance is so much the larger is the poorly tracked one
+AXIS_WEIGHT = 20.0  # against a log sigma, in telling the objects apart: the axes hardly move from one CDM to the next
 MEAN_LOG_NORMAL = -0.6352  # E log|Z|
 
 
@@ -143,12 +146,45 @@ def _match_radius(state: Array, log10_pc: float) -> None:
 
 
 @kernel
+def _swap(state: Array) -> None:
+    """Make it the encounter of the same objects in the other order. The plane's x axis stays, and y turns round."""
+    for index in range(6):
+        one, other, sign = SHAPES + index, AXES + index, 1.0 if index < 3 else -1.0
+        state[one], state[one + 6] = state[one + 6], state[one]
+        state[other], state[other + 6] = sign * state[other + 6], sign * state[other]
+    state[MISS], state[SWAPPED] = -state[MISS], 1.0
+    state[CONDITIONS + 1], state[CONDITIONS + 2] = state[CONDITIONS + 2], state[CONDITIONS + 1]
+    state[CONDITIONS + 3] = math.nan
+
+
+@kernel
+def _needs_swap(before: Array, state: Array) -> bool:
+    """A provider may name two objects in either order, from one message to the next."""
+    excess = 0.0
+    if before[HBR] == 0.0:
+        for at in range(SHAPES, SHAPES + 3):
+            excess += state[at] - state[at + 6]
+        return excess > LARGER_VOLUME
+    for body in range(2):
+        own, other = 6 * body, 6 - 6 * body
+        for at in range(SHAPES, SHAPES + 3):
+            excess += abs(state[at + own] - before[at + own]) - abs(state[at + other] - before[at + own])
+        for at in range(AXES + 3, AXES + 6):
+            turns = abs(state[at + own] - before[at + own]) - abs(state[at + other] + before[at + own])
+            excess += AXIS_WEIGHT * turns
+    return excess > 0.0
+
+
+@kernel
 def advance(before: Array, encounter: Packed, days_to_tca: float, log10_pc: float) -> Array:
     """The state after an update that has an encounter and a Pc."""
     state = np.empty(STATE_SIZE)
     for index in range(STATE_SIZE):
         state[index] = encounter[index] if index < SIZE else before[index]
     state[SEEN] = state[NOW] = days_to_tca
+    state[SWAPPED] = 0.0
+    if _needs_swap(before, state):
+        _swap(state)
     if before[HBR] > 0.0:
         _record_step(before, state)
         for body in range(2):

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from closecall.models.distribution import EDGES, SIZE, bin_of
-from closecall.models.encounter import HBR, MISS, SHAPES, plane_columns, plane_log_pc, sigmas_of
+from closecall.models.encounter import HBR, MISS, plane_columns, plane_log_pc, sigmas_in
 from closecall.models.geometry import GeometryModel
 from closecall.models.geometry_points import uniform_points
 from closecall.models.geometry_track import LN_10, STATE_SIZE, USABLE
@@ -21,9 +21,9 @@ from closecall.schemas.model.sigma_hmm import LEVELS_A_DECADE, TOP_DECADE, Sigma
 DRAWS = 64
 
 
-def levels_of(encounter: bytes) -> list[float]:
-    """What the three HMMs are told of an encounter: R, T, N."""
-    return [level_of(sigma_m) for sigma_m in sigmas_of(encounter)[3:].tolist()]
+def levels_of(state: Array) -> list[float]:
+    """What the three HMMs are told of the encounter in a state of the forecast from geometry: R, T, N."""
+    return [level_of(sigma_m) for sigma_m in sigmas_in(state)[3:].tolist()]
 
 
 class SigmaHmmModel:
@@ -39,12 +39,13 @@ class SigmaHmmModel:
         return np.concatenate([GeometryModel.start(), *(hmm.start() for hmm in self._hmms)])
 
     def update(self, state: Array, observation: Observation) -> Array:
-        levels = levels_of(observation.encounter) if observation.encounter else [None] * 3
+        geometry = GeometryModel.update(state[:STATE_SIZE], observation)
+        levels = levels_of(geometry) if observation.encounter and geometry[USABLE] else [None] * 3
         filtered = (
             hmm.update(state[part].copy(), replace(observation, log10_pc=level))
             for hmm, part, level in zip(self._hmms, self._parts, levels, strict=True)
         )
-        return np.concatenate([GeometryModel.update(state[:STATE_SIZE], observation), *filtered])
+        return np.concatenate([geometry, *filtered])
 
     def predict(self, state: Array, limits: Limits) -> Array | None:
         """The distribution of log10 Pc at the target. None unless the last known Pc came with a usable encounter."""
@@ -57,7 +58,7 @@ class SigmaHmmModel:
         sigmas_m = 10.0 ** (np.transpose(levels) / LEVELS_A_DECADE + TOP_DECADE)
         primary, secondary = (
             plane_columns(state, 0),
-            plane_columns(state, 1, sigmas_m / np.exp(state[SHAPES + 6 :][:3])),
+            plane_columns(state, 1, sigmas_m / sigmas_in(state)[3:]),
         )
         covariances = primary @ primary.T + secondary @ secondary.transpose(0, 2, 1)
         x_m, y_m, hbr_m = state[MISS], state[MISS + 1], state[HBR]

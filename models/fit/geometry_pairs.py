@@ -54,6 +54,11 @@ def shortage(tracks: Tracks) -> str | None:
     )
 
 
+def states_of(updates: Sequence[Observation]) -> list[Array]:
+    """The state after each."""
+    return list(accumulate(updates, GeometryModel.update, initial=GeometryModel.start()))[1:]
+
+
 def pairs_of(tracks: Sequence[Sequence[Observation]], most_pairs: int, rng: np.random.Generator) -> Pairs:
     states: list[Array] = []
     earlier, later, weights = [], [], []
@@ -64,7 +69,7 @@ def pairs_of(tracks: Sequence[Sequence[Observation]], most_pairs: int, rng: np.r
         earlier.append(len(states) + first[apart])
         later.append(len(states) + second[apart])
         weights.append(np.full(apart.sum(), 2.0 / len(updates)))
-        states += list(accumulate(updates, GeometryModel.update, initial=GeometryModel.start()))[1:]
+        states += states_of(updates)
     count = sum(map(len, weights))
     kept = np.sort(rng.permutation(count)[:most_pairs])
     return Pairs(

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from closecall.models.fit.geometry_pairs import shortage, tracks_with_geometry
+from closecall.models.fit.geometry_pairs import shortage, states_of, tracks_with_geometry
 from closecall.models.fit.hmm import FOLDS, STEPS_PER_DAY, Effort, fit_states
 from closecall.models.fit.hmm_sampler import Layout
 from closecall.models.fit.result import Fitted
 from closecall.models.fit.split import fold_of
+from closecall.models.geometry_track import SEEN
 from closecall.models.history import Archive
 from closecall.models.jit import Array
 from closecall.models.observation import Limits
@@ -28,7 +29,7 @@ def fit_sigma_hmm(archives: Sequence[Archive], model: ModelFile, limits: Limits,
     folds = [fold_of(event, FOLDS, seed) for event in found.events]
     if why := shortage(found) or (len(set(folds)) < FOLDS and "It needs the covariances of more secondaries."):
         return Fitted(model.sigma_hmm, False, why)
-    rows = [[(u.days_to_tca, levels_of(u.encounter)) for u in updates if u.encounter] for updates in found.updates]
+    rows = [[(float(state[SEEN]), levels_of(state)) for state in states_of(updates)] for updates in found.updates]
     params, diagnostics = {}, {}
     for axis, name in enumerate(SigmaHmmParams.model_fields):
         tracks = [[(days, levels[axis]) for days, levels in track] for track in rows]

@@ -128,6 +128,23 @@ def test_a_newer_pc_without_geometry_ends_the_forecast_but_an_unknown_one_does_n
     assert MODEL.predict(follow(MODEL, first, bare, update(3.3)), LIMITS) is not None
 
 
+@pytest.mark.parametrize(
+    ("sigmas_m", "swaps"),
+    [((50, 2000, 60), (1, 0, 1, 1)), ((50, 2000, 60), (0, 1, 0, 1)), ((10, 200, 8), (0, 1, 1, 1))],
+)
+def test_the_order_in_which_messages_name_the_objects_changes_nothing(sigmas_m, swaps):
+    def track(swaps):
+        return [
+            update(days, (25 + days, 90 * days), np.multiply(sigmas_m, days / 4), swap=bool(swap))
+            for days, swap in zip((5.0, 4.5, 4.0, 3.5), swaps, strict=True)
+        ]
+
+    plain, mixed = follow(MODEL, *track([0] * 4)), follow(MODEL, *track(swaps))
+    one, other = (MODEL.predict(state, LIMITS).distribution for state in (plain, mixed))
+    assert np.cumsum(other) == pytest.approx(np.cumsum(one), abs=1e-3)
+    assert MODEL.sigmas_at(mixed, 1.0) == pytest.approx(np.roll(MODEL.sigmas_at(plain, 1.0), 3), rel=1e-3)
+
+
 def test_the_providers_pc_is_forecast_at_the_radius_that_reproduces_it():
     theirs = update(3.0, hbr_m=4.0)
     assumed = update(3.0, hbr_m=None, pc=10.0**theirs.log10_pc)

@@ -14,18 +14,18 @@ from tests.collision.cdms import PRIMARY, TCA, covariance, make, rtn_axes
 AXES = rtn_axes(PRIMARY["position_m"], PRIMARY["velocity_m_s"])
 
 
-def observe(cdm, hbr_m=None, days=None):
-    found = collision_probability(cdm, hbr_m)
+def observe(cdm, hbr_m=None, days=None, swap=False):
+    found = collision_probability(cdm, hbr_m, swap)
     log10_pc = None if found.pc is None else math.log10(max(found.pc, 10.0**FLOOR))
     days = days_between(cdm.created.timestamp(), cdm.tca.timestamp()) if days is None else days
     return Observation(cdm.tca.timestamp() - days * DAY_S, days, False, log10_pc, found.miss_m, found.encounter)
 
 
-def update(days, miss_m=(60.0, 800.0), sigmas_m=(50.0, 2000.0, 60.0), hbr_m=10.0, secondary=None, **fields):
+def update(days, miss_m=(60.0, 800.0), sigmas_m=(50.0, 2000.0, 60.0), hbr_m=10.0, secondary=None, swap=False, **fields):
     """The miss is radial, then along the primary's track. The sigmas are the secondary's R, T and N."""
     position = tuple(PRIMARY["position_m"] + np.array([*miss_m, 0.0]) @ AXES)
     body = {"position_m": position, "covariance_rtn_m2": covariance(*sigmas_m)} | (secondary or {})
-    return observe(make(None, body, **fields), hbr_m, days)
+    return observe(make(None, body, **fields), hbr_m, days, swap)
 
 
 def follow(model, *updates):
