@@ -32,6 +32,13 @@ def moment(time_s: float) -> str:
     return strftime("%d %b %H:%M UTC", gmtime(time_s))
 
 
+def _when(event: EventState, advice: Advice, time_s: float) -> str:
+    """A stand-in date would mislead, so a table without dates gets times from TCA."""
+    if advice.freshest.messages[-1].observation.real_clock:
+        return moment(time_s)
+    return f"{span(abs(event.tca_s - time_s))} {'before' if time_s <= event.tca_s else 'after'} TCA"
+
+
 def pc_text(pc: float | None) -> str:
     if pc is None:
         return "unknown"
@@ -80,7 +87,7 @@ def _time_left(event: EventState, advice: Advice) -> str:
     return f"the commit point has passed and TCA is in {span(event.tca_s - advice.now_s)}"
 
 
-def _next_cdm(advice: Advice) -> str:
+def _next_cdm(event: EventState, advice: Advice) -> str:
     outlook = advice.freshest.outlook
     if advice.now_s > outlook.next_s[2]:
         return ", and the next CDM is late"
@@ -88,7 +95,7 @@ def _next_cdm(advice: Advice) -> str:
         return ""
     if outlook.p_before_commit < 0.5:
         return ", and no further CDM is likely before it"
-    return f", next CDM about {moment(outlook.next_s[1])}"
+    return f", next CDM about {_when(event, advice, outlook.next_s[1])}"
 
 
 def advice_reason(event: EventState, advice: Advice, action: int, level: int) -> str:
@@ -99,7 +106,7 @@ def advice_reason(event: EventState, advice: Advice, action: int, level: int) ->
     held = ""
     if level > action and not (level == EXECUTE == advice.action):
         held = f"; the alert stays at {ACTIONS[level]} until further CDMs confirm a fall"
-    return f"{order}: {_risk(event, advice)}; {_time_left(event, advice)}{_next_cdm(advice)}{held}."
+    return f"{order}: {_risk(event, advice)}; {_time_left(event, advice)}{_next_cdm(event, advice)}{held}."
 
 
 def merged_reason(event: EventState, into: str) -> str:
@@ -108,17 +115,17 @@ def merged_reason(event: EventState, into: str) -> str:
 
 def expected_reason(event: EventState, advice: Advice) -> str:
     outlook = advice.freshest.outlook
-    low_s, median_s, high_s = outlook.next_s
-    if median_s >= event.tca_s:
-        return f"No further CDM for {_pair(event)} is likely before TCA at {moment(event.tca_s)}."
-    text = f"The next CDM for {_pair(event)} is due about {moment(median_s)} ({moment(low_s)} to {moment(high_s)})"
+    if outlook.next_s[1] >= event.tca_s:
+        return f"No further CDM for {_pair(event)} is likely before TCA, in {span(event.tca_s - advice.now_s)}."
+    low, median, high = (_when(event, advice, time_s) for time_s in outlook.next_s)
+    text = f"The next CDM for {_pair(event)} is due about {median} ({low} to {high})"
     if advice.now_s > advice.commit_s:
         return f"{text}; the commit point has passed."
     return f"{text}; the chance of one before the commit point is {_chance(outlook.p_before_commit)}."
 
 
 def overdue_reason(event: EventState, advice: Advice, level: int) -> str:
-    due = moment(advice.freshest.outlook.next_s[2])
+    due = _when(event, advice, advice.freshest.outlook.next_s[2])
     return (
         f"The CDM for {_pair(event)} that was due by {due} has not come, so the alert stays at {ACTIONS[level]}: "
         f"{_risk(event, advice)}; {_time_left(event, advice)}."

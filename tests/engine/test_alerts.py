@@ -108,3 +108,11 @@ def test_the_reason_is_one_sentence_with_who_what_and_how_long():
     reason = Story().tell(cdm(2, 1e-4), cdm(1.25, RED)).reason
     assert "100 against 200: Pc is 2.0e-3 and rising (red); 18 h to the commit point" in reason
     assert reason.endswith(".") and ". " not in reason
+
+
+def test_no_reason_names_a_stand_in_date():
+    story = Story()
+    story.tell(cdm(4, RED, undated_table="table", provider_event_id="7"))
+    story.wait_until(0)
+    assert story.alerts("expected") and story.alerts("overdue")
+    assert [output.reason for output in story.outputs if "UTC" in output.reason] == []
