@@ -16,6 +16,7 @@ NOW_DAYS, KNOWN_DAYS, LAST_PC, COUNT, CHANGE, STEADY_RUN, PEAK, GAP_DAYS, TREND_
 _LOW = -10.0
 _STEADY_DECADES = 0.4
 _SHORT_DAYS = 0.5
+_VERTEX_RISE_DECADES = 0.5
 MOST_PERSISTENCE = 0.99  # however regular a feed has been, a CDM can come out of turn
 _LEAST_MASS = 1e-9  # in every bin: nothing is impossible while a CDM can still come
 
@@ -113,6 +114,15 @@ def add_simple_members(masses: Array, weights: Array, trend: Array, target_days:
 
 
 @kernel
+def add_vertex(masses: Array, weight: float, vertex: Array, trend: Array) -> None:
+    """A parabola through noisy values promises rises that do not come. Those count as no change."""
+    last = bin_of(trend[LAST_PC])
+    highest = bin_of(trend[LAST_PC] + _VERTEX_RISE_DECADES)
+    for index in range(len(vertex)):
+        masses[index if index <= highest else last] += weight * vertex[index]
+
+
+@kernel
 def least_persistence(trend: Array, target_days: float, p_further: float) -> float:
     """Close to the target, the last Pc stands if no CDM comes, whatever the archive taught about longer horizons."""
     return min(1.0 - p_further, MOST_PERSISTENCE) * math.exp(-(((trend[NOW_DAYS] - target_days) / _SHORT_DAYS) ** 2))
@@ -199,8 +209,7 @@ def pool(
         masses[index] = weights[HMM] * hmm[index] + _LEAST_MASS
     for index in range(len(geometry)):
         masses[index] += weights[GEOMETRY] * geometry[index]
-    for index in range(len(vertex)):
-        masses[index] += weights[VERTEX] * vertex[index]
+    add_vertex(masses, weights[VERTEX], vertex, trend)
     add_simple_members(masses, weights, trend, target_days)
     least = least_persistence(trend, target_days, p_further) if weights[PERSISTENCE] else 0.0
     return masses, least + (MOST_PERSISTENCE - least) * weights[PERSISTENCE]

@@ -76,9 +76,15 @@ def table_of(cases: Sequence[Case], weights: Sequence[float], uses_geometry: boo
         features[row] = pool_kernels.features(trend, target_days, p_further)
         least[row] = pool_kernels.least_persistence(trend, target_days, p_further)
         masses = np.zeros((PERSISTENCE, SIZE))
-        from_geometry = geometry.distribution if geometry is not None and uses_geometry else None
-        for member, said in ((HMM, hmm), (GEOMETRY, from_geometry), (VERTEX, vertex)):
-            masses[member], absent[row, member] = (0.0, -np.inf) if said is None else (said, 0.0)
+        masses[HMM] = hmm
+        if geometry is not None and uses_geometry:
+            masses[GEOMETRY] = geometry.distribution
+        else:
+            absent[row, GEOMETRY] = -np.inf
+        if vertex is not None:
+            pool_kernels.add_vertex(masses[VERTEX], 1.0, vertex, trend)
+        else:
+            absent[row, VERTEX] = -np.inf
         for member in range(STEADY, PERSISTENCE):
             pool_kernels.add_simple_members(masses[member], alone[member], trend, target_days)
         above[row] = masses[:, ::-1].cumsum(axis=1)[:, SIZE - 2 - edges[row]]

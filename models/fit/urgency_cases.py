@@ -28,8 +28,8 @@ RED_COSTS = {
     0.3: (100.0, 1.0, 0.5, 0.15, 0.0),
     0.5: (100.0, 1.0, 0.4, 0.0, 0.0),
     2.0: (100.0, 1.0, 0.4, 0.0, 0.0),
-    3.0: (100.0, 0.15, 0.0, 0.0, 0.0),
-    4.0: (100.0, 0.05, 0.0, 0.0, 0.0),
+    3.0: (100.0, 0.1, 0.0, 0.0, 0.0),
+    4.0: (100.0, 0.01, 0.0, 0.0, 0.0),
 }
 # Plain cases that an archive may hold too few of: a steady Pc in decades from red, the days before the commit point
 # between which it is judged, and the least and most action that make sense.
@@ -39,6 +39,8 @@ PLAIN_CASES = (
     (0.1, (0.8, 5.0), (PREPARE, PLAN)),
     (0.5, (0.0, 2.0), (PLAN, EXECUTE)),
     (-0.2, (0.0, 1.5), (PREPARE, PLAN)),
+    (-0.5, (4.0, 5.0), (MONITOR, PREPARE)),
+    (-0.9, (3.0, 5.0), (MONITOR, MONITOR)),
     (-1.5, (0.0, 5.0), (MONITOR, MONITOR)),
     (-2.5, (0.0, 5.0), (MONITOR, MONITOR)),
     (-4.0, (0.0, 5.0), (DISMISS, MONITOR)),

@@ -80,6 +80,11 @@ def test_a_pc_that_fell_from_high_is_likelier_to_return_than_one_that_never_was(
     assert fell > 5 * never
 
 
+def test_a_jump_in_a_noisy_pc_is_not_carried_on_to_red():
+    series = [(3.5, -9.6), (3.2, -9.9), (2.85, -8.4), (2.5, -9.0), (2.2, -6.6)]
+    assert forecast(series).p_red < 0.005
+
+
 def test_without_any_pc_the_forecast_says_that_it_is_the_prior():
     said = forecast([(3.0, None), (2.0, None)])
     assert said.models == ("prior",)
