@@ -6,6 +6,8 @@ import json
 import re
 from datetime import UTC, datetime
 
+import pytest
+
 from closecall.schemas.cdm import Cdm, SpaceObject
 from closecall.schemas.outputs import Rejection
 from closecall.schemas.readers import read_message
@@ -159,6 +161,7 @@ FORMATS = {
     "json lines": lambda texts: "".join(json.dumps(flat(text), ensure_ascii=False) + "\n" for text in texts),
     "csv": lambda texts: table([flat(text) for text in texts]),
 }
+every_format = pytest.mark.parametrize("write", FORMATS.values(), ids=FORMATS)
 
 
 def numbered(count):

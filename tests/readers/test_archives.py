@@ -29,6 +29,7 @@ from tests.readers.samples import (
     ROW,
     cause,
     causes,
+    every_format,
     flat,
     ids,
     numbered,
@@ -98,7 +99,7 @@ def parquet(records):
 
 
 @pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
-@pytest.mark.parametrize("write", FORMATS.values(), ids=FORMATS)
+@every_format
 def test_content_decides_and_not_the_name(tmp_path, compress, write):
     (tmp_path / "data.xlsx").write_bytes(compress(write(numbered(2)).encode()))
     assert ids(read_paths([tmp_path])) == ["M-0", "M-1"]

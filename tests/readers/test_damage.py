@@ -19,6 +19,7 @@ from tests.readers.samples import (
     ROW,
     cause,
     causes,
+    every_format,
     flat,
     ids,
     kvn,
@@ -29,8 +30,6 @@ from tests.readers.samples import (
     xml,
 )
 from tests.readers.test_archives import tarred, zipped
-
-every_format = pytest.mark.parametrize("write", FORMATS.values(), ids=FORMATS)
 
 
 @every_format

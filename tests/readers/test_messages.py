@@ -6,9 +6,21 @@ import re
 import numpy as np
 import pytest
 
-from tests.readers.samples import EXPECTED, FORMATS, KVN, cause, flat, ids, kvn, numbered, one, read, table, xml
-
-every_format = pytest.mark.parametrize("write", FORMATS.values(), ids=FORMATS)
+from tests.readers.samples import (
+    EXPECTED,
+    FORMATS,
+    KVN,
+    cause,
+    every_format,
+    flat,
+    ids,
+    kvn,
+    numbered,
+    one,
+    read,
+    table,
+    xml,
+)
 
 
 @every_format

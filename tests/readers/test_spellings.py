@@ -11,12 +11,12 @@ from pydantic import ValidationError
 from closecall.schemas.settings.reading import ReadingSettings
 from tests.readers.samples import (
     EXPECTED,
-    FORMATS,
     HEADER,
     KVN,
     ROW,
     cause,
     causes,
+    every_format,
     flat,
     kvn,
     one,
@@ -24,8 +24,6 @@ from tests.readers.samples import (
     table,
     xml,
 )
-
-every_format = pytest.mark.parametrize("write", FORMATS.values(), ids=FORMATS)
 
 
 def rows(column, *values, delimiter=";"):
