@@ -27,6 +27,13 @@ WRONG = {
     "no number in the covariance": (kvn(CN_N="NaN"), "covariance_incomplete"),
     "two frames": (kvn(REF_FRAME="ITRF"), "mixed_frames"),
 }
+# With these the computed Pc still stands.
+DOUBTFUL = {
+    "covariance in km2": (re.sub(r" \[m\*\*2\]", "e-6", KVN), "pc_disagrees"),
+    "speed in km/s": (kvn(RELATIVE_SPEED="10.6066"), "states_contradict_speed"),
+    "radius in km": (kvn(MISS_DISTANCE="130\nCOMMENT HBR = 0.02"), "implausible_radius"),
+    "wrong year": (kvn(CREATION_DATE="2025-03-14T06:30:00"), "implausible_dates"),
+}
 
 
 def run(*arguments):
@@ -37,17 +44,17 @@ def records(text):
     return [json.loads(line) for line in text.splitlines()]
 
 
-def test_a_wrong_value_is_flagged_and_the_providers_pc_is_used(tmp_path):
-    texts = {"right": KVN} | {name: text for name, (text, _) in WRONG.items()}
+def test_a_wrong_value_is_never_quiet(tmp_path):
+    texts = {"right": KVN} | {name: text for name, (text, _) in (WRONG | DOUBTFUL).items()}
     cdms = tmp_path / "cdms"
     cdms.write_text("".join(text.replace("M-1", name).replace("40001", name) for name, text in texts.items()))
     assert run("replay", cdms, "--out", tmp_path, "--hbr", 20, "--jobs", 1).exit_code == 0
     for output in (run("pc", cdms, "--json", "--hbr", 20).stdout, (tmp_path / "assessments.jsonl").read_text()):
         results = {record["message_id"]: record for record in records(output)}
         assert results["right"]["pc"] == results["right"]["pc_computed"] != 9.5e-4
-        for name, (_, flag) in WRONG.items():
+        for name, (_, flag) in (WRONG | DOUBTFUL).items():
             assert flag in set(results[name]["flags"]) - set(results["right"]["flags"]), name
-            assert results[name]["pc"] == 9.5e-4, name
+            assert (results[name]["pc"] == 9.5e-4) == (name in WRONG), name
 
 
 @pytest.mark.parametrize("command", [["pc"], ["pc", "--json"], ["replay", "--jobs", "1"]])
