@@ -39,7 +39,7 @@ class Simulated(NamedTuple):
 def simulated(scenario: Scenario, name: str) -> ArchiveMessages:
     with TemporaryDirectory() as folder:
         path = Path(folder, name)
-        write_archive(scenario, None, str(path), "json")
+        write_archive(scenario, None, str(path), "kvn")
         return next(load_messages([path], Settings()))
 
 

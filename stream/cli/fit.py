@@ -40,7 +40,7 @@ def _check_out(out: Path, paths: tuple[str, ...]) -> None:
     type=float,
     callback=_cost,
     metavar="PAGES",
-    help="How many needless pages one missed red event is worth (default 25).",
+    help="How many needless pages one missed red event is worth (default 22).",
 )
 @click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=0, metavar="N", help="Of the fit and the split (default 0)."
