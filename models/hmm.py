@@ -53,6 +53,6 @@ def _normalised(rows: Array) -> Array:
 
 def _masses(state: HmmState) -> Array:
     if state.mean == EDGES[0] and state.sigma < _POINT_SIGMA:
-        return np.eye(len(EDGES))[0]
+        return np.where(EDGES[0] == EDGES, 1.0, 0.0)
     below = np.array([math.erf((edge - state.mean) / (state.sigma * math.sqrt(2))) for edge in EDGES])
     return np.concatenate([[0.0], np.diff(below) / (below[-1] - below[0])])

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import gammaln, ndtr, ndtri
 
 from closecall.models.hmm_kernels import band_of, emission_table, likelihood
@@ -168,7 +168,7 @@ class Sampler:
         band = kind // HOURS
         chances = self._step_counts[kind % HOURS] * powers[band, :, start, end]
         waiting = np.zeros(powers.shape, np.int64)  # by band, steps to go, state now and state at the end
-        np.add.at(waiting, (band, slice(None), start, end), _multinomial(moves[kind, start, end], chances, rng))
+        np.add.at(np.moveaxis(waiting, 1, -1), (band, start, end), _multinomial(moves[kind, start, end], chances, rng))
         counts = np.zeros(powers[:, 1].shape, np.int64)
         for left in range(powers.shape[1] - 1, 1, -1):
             band, start, end = np.nonzero(waiting[:, left])
@@ -176,7 +176,7 @@ class Sampler:
                 chances = powers[band, 1, start] * powers[band, left - 1, :, end]
                 taken = _multinomial(waiting[band, left, start, end], chances, rng)
                 np.add.at(counts, (band, start), taken)
-                np.add.at(waiting[:, left - 1], (band, slice(None), end), taken)
+                np.add.at(waiting[:, left - 1].swapaxes(1, 2), (band, end), taken)
         return np.asarray(counts + waiting[:, 1])
 
     def _emissions(self, draw: Draw, sums: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -218,8 +218,8 @@ def _step_counts(rate: float) -> Array:
     return np.asarray(np.exp(counts * np.log(expected) - expected - gammaln(counts + 1)))
 
 
-def _dirichlet(weights: Array, rng: np.random.Generator) -> Array:
-    gammas = rng.standard_gamma(weights)
+def _dirichlet(weights: ArrayLike, rng: np.random.Generator) -> Array:
+    gammas = rng.standard_gamma(np.asarray(weights, dtype=float))
     return np.asarray(gammas / gammas.sum(axis=-1, keepdims=True))
 
 

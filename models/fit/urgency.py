@@ -27,7 +27,7 @@ LEAST_REDS = 30
 WANTED_REDS = 80  # with fewer, an archive's thresholds are lowered
 MOST_LOWERED_DECADES = 2
 TRUST = 0.5  # in the forecast, against the outcome: reds are few, and tuning to them alone would follow their luck
-PLAIN_SHARE = 0.05  # of the cost of never paging: what it costs to be a level out in one plain case
+PLAIN_SHARE = 0.05  # of the usual cost of never paging: the cost of being a level out in one plain case
 LEAST_BAND = 0.03  # of urgency, for each action
 ROUNDS, CANDIDATES, ELITE = 30, 200, 30
 SCAN = 30
@@ -68,8 +68,8 @@ def fit_urgency(
         return Fitted(model.urgency, False, f"{note}{left_out}.")
     costs, before = urgency_cases.costs_of(rows, miss_cost, TRUST), vector_of(model.urgency)
     plain, faults = urgency_cases.plain_cases(Forecaster(model), limits)
-    fault_cost = PLAIN_SHARE * costs[:, MONITOR].sum()
-    best = tune(np.vstack([rows, plain]), np.vstack([costs, fault_cost * faults]), seed)
+    fault_cost = PLAIN_SHARE * urgency_cases.costs_of(rows, MISS_COST)[:, MONITOR].sum()
+    best = tune(np.vstack([rows, plain]), np.vstack([costs, fault_cost * faults]), before, seed)
     params = UrgencyParams(**dict(zip(RANGES, best.round(4).tolist(), strict=True)))
     note = (
         f"Tuned on {events:,} events, {reds:,} of them red, with a miss worth {miss_cost:g} pages{lowered}{left_out}."
@@ -143,7 +143,13 @@ def _vectors(points: Array) -> Array:
     return np.asarray(vectors)
 
 
-def tune(rows: Array, costs: Array, seed: int) -> Array:
+def _point(vector: Array) -> Array:
+    """The point of the unit cube that is nearest to some parameters."""
+    scaled = np.where(_LOGARITHMIC, np.log(np.maximum(vector, 1e-9)), vector)
+    return np.asarray(np.clip((scaled - _ENDS[0]) / (_ENDS[1] - _ENDS[0]), 0.0, 1.0))
+
+
+def tune(rows: Array, costs: Array, before: Array, seed: int) -> Array:
     """One hypercube over the whole ranges, then each next one stretched over the best points so far.
 
     The stretch follows their covariance: a weight and the edges, say, can only move together.
@@ -159,7 +165,9 @@ def tune(rows: Array, costs: Array, seed: int) -> Array:
         spread = 0.3 * spread + 0.9 * np.cov(elite.T) + 1e-6 * np.eye(size)  # over 1 in all, not to settle too soon
         steps = ndtri(design.random(CANDIDATES)) @ np.linalg.cholesky(spread).T
         points = np.clip(elite.mean(axis=0) + steps, 0.0, 1.0)
-    return np.asarray(_vectors(_polished(elite[0], rows, costs)[None])[0])
+    # `before` competes only now: let in earlier, it would draw the search to itself.
+    finalists = _vectors(np.array([_polished(point, rows, costs) for point in (elite[0], _point(before))]))
+    return np.asarray(finalists[np.argmin([total_cost(vector, rows, costs) for vector in finalists])])
 
 
 def _polished(point: Array, rows: Array, costs: Array) -> Array:

@@ -1,7 +1,6 @@
 """Past advice for urgency to be tuned on: what was known after each update, and what each action would have cost."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -80,7 +79,7 @@ def _rows(event: EventHistory, colour: int, forecaster: Forecaster, limits: Limi
     red, levels = limits.log10_red, (limits.log10_red + DROP_DECADES).tolist()
     for track in event.tracks.values():
         states = forecaster.start()
-        for update, later in pairwise([*track, None]):
+        for update, next_days in zip(track, [*(later.days_to_tca for later in track[1:]), 0.0], strict=True):
             days_left = update.days_to_tca - limits.commit_days
             if days_left < 0:
                 break
@@ -94,7 +93,7 @@ def _rows(event: EventHistory, colour: int, forecaster: Forecaster, limits: Limi
                 apply_rules(action, update.days_to_tca, limits, diluted=False, slow=False, **facts)
                 for action in (DISMISS, EXECUTE)
             )
-            stood_days = update.days_to_tca - max(later.days_to_tca if later else 0.0, limits.commit_days - 0.3)
+            stood_days = update.days_to_tca - max(next_days, limits.commit_days - 0.3)
             weight = min(stood_days, 1.0) / len(event.tracks)
             if PLANNING_DAYS[0] <= days_left <= PLANNING_DAYS[1]:
                 weight *= PLANNING_WEIGHT

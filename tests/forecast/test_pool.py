@@ -65,8 +65,9 @@ def test_a_higher_steady_pc_is_likelier_to_end_red(gap_days, days):
     chances = [forecast(steady(level, days, gap_days, 3)).p_red for level in (-9.0, -6.0, -5.0, -4.3, -3.7, -3.0)]
     assert chances == sorted(chances)
     assert chances[0] < 0.005
-    assert chances[-1] > 0.5
-    assert forecast(steady(-1.0, days, gap_days, 3)).p_red > 0.5
+    least = 0.25 if days > 2 else 0.6  # of eight real debris events that were red at 2.5 d, three ended red
+    assert chances[-1] > least
+    assert forecast(steady(-1.0, days, gap_days, 3)).p_red > least
 
 
 def test_a_pc_just_over_a_threshold_between_grid_edges_counts_as_over_it():
