@@ -113,7 +113,7 @@ def _zip(stream: Stream, origin: Origin, run: Run, budget: Budget, file: IO[byte
             )
             return
         for entry in archive.infolist():
-            if not entry.is_dir() and not budget.spent:
+            if not entry.filename.endswith("/") and not budget.spent:
                 yield from _member(budget.stream(_zip_blocks(archive, entry)), entry.filename, origin, run, budget)
 
 

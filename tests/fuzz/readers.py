@@ -89,7 +89,15 @@ def main(reader, folder, *options):
     words.write_text("".join(f'"{word}"\n' for word in (*MESSAGE_KEYS, *list(OBJECT_KEYS)[:20], *extra)))
     read_message(KVN.encode(), "")  # compiles the scanner, which would count as a hang
     flags = [f"-dict={words}", f"-artifact_prefix={folder}/", "-timeout=10", "-max_len=8192", "-max_total_time=300"]
-    atheris.Setup([sys.argv[0], str(corpus), *flags, *options], check)
+
+    def check_and_keep(data):
+        try:
+            check(data)
+        except Exception:
+            (Path(folder) / f"failed-{reader}").write_bytes(data)
+            raise
+
+    atheris.Setup([sys.argv[0], str(corpus), *flags, *options], check_and_keep)
     atheris.Fuzz()
 
 

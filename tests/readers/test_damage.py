@@ -113,6 +113,11 @@ def test_a_damaged_member_leaves_the_others():
     assert (ids(items), causes(items)) == (["M-0", "M-1"], ["the tar archive is cut off"])
 
 
+def test_a_zip_member_without_a_name_is_read():
+    first, second = numbered(2)
+    assert ids(read(zipped({"NAME": first, "b": second}).replace(b"NAME", b"\0AME"))) == ["M-0", "M-1"]
+
+
 def test_a_fault_in_a_reader_is_a_rejection_and_not_a_stalled_worker(monkeypatch):
     monkeypatch.setitem(readers._READERS, "xml", lambda piece: 1 / 0)
     assert cause(xml()).startswith(f"{INTERNAL_ERROR} (ZeroDivisionError)")
