@@ -38,6 +38,13 @@ def _party(body: SpaceObject) -> Party:
     return Party(body.id, body.name, body.maneuverable is False and body.object_type in ("UNKNOWN", "OTHER"))
 
 
+def _track_name(cdm: Cdm) -> str:
+    """It says whose ephemeris is used, since each operator's holds burns that the other's lacks."""
+    owners = [body.id for body in cdm.objects if body.ephemeris_name]
+    orbit = f"ephemeris:{'+'.join(sorted(owners))}" if owners else "catalogue"
+    return f"{cdm.originator}/{orbit}" if cdm.originator else orbit
+
+
 def admit(cdm: Cdm, policies: Policies) -> Message:
     first, second = cdm.objects
     given_first = _party(first)
@@ -45,13 +52,12 @@ def admit(cdm: Cdm, policies: Policies) -> Message:
     collision = collision_probability(cdm, policies.terms(objects).hbr_m, objects[0] is not given_first)
     created_s, tca_s, pc = cdm.created.timestamp(), cdm.tca.timestamp(), collision.pc
     log10_pc = None if pc is None else max(log10(pc), FLOOR) if pc > 0 else FLOOR
-    orbit = "ephemeris" if first.ephemeris_name or second.ephemeris_name else "catalogue"
     content = cdm.__pydantic_serializer__.to_json(cdm, exclude=_NOT_CONTENT, exclude_none=True)
     return Message(
         blake2b(content, digest_size=16).hexdigest(),
         pair_key(cdm),
         objects,
-        f"{cdm.originator}/{orbit}" if cdm.originator else orbit,
+        _track_name(cdm),
         cdm.message_id,
         cdm.provider_event_id,
         tca_s,

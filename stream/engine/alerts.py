@@ -17,7 +17,7 @@ from closecall.stream.engine.updates import UPDATE_SPAN_S
 
 NEAR_COMMIT_S = 8 * HOUR_S  # last_chance comes no sooner than this before the commit point
 LEAST_NOTICE_S = 2 * HOUR_S  # and no later than this, unless a CDM is expected in between
-KEPT_AFTER_TCA_S = 2 * DAY_S  # so that late and repeated messages find their event
+KEPT_AFTER_TCA_S = 2 * DAY_S  # or after a later message, so that late and repeated ones find their event
 
 
 class Settlement:
@@ -32,7 +32,7 @@ class Settlement:
         event, now_s = self.event, self.advice.now_s
         if now_s >= event.tca_s:
             self.close("tca_passed")
-            due_s = event.tca_s + KEPT_AFTER_TCA_S
+            due_s = now_s + KEPT_AFTER_TCA_S
         else:
             due_s = min(event.tca_s, self.advice.changes_s)
             if may_alert or self.state.level:  # an open alert runs its course even if the settings have changed
@@ -58,7 +58,7 @@ class Settlement:
             cause = "message" if self.message else "commit_point_near"
             self._emit("escalated" if previous else "raised", self._advice_reason(), previous, cause)
         elif level < previous:
-            cause = "track_lapsed" if self.advice.lapsed else "message" if level else "faded"
+            cause = "track_lapsed" if self.message is None else "message" if level else "faded"
             self._emit("lowered" if level else "resolved", self._advice_reason(), previous, cause)
 
     def _window(self, polling_delay_s: float) -> list[float]:

@@ -17,7 +17,17 @@ from closecall.stream.engine.outline import Outline, outline_of
 from closecall.stream.engine.policies import Policies, Terms
 from closecall.stream.engine.records import assessment_of
 from closecall.stream.engine.sample import sample_cdms
-from closecall.stream.engine.state import HOUR_S, EventState, Message, PairState, Party, Tick, Track, pair_of
+from closecall.stream.engine.state import (
+    CLOCK_SKEW_S,
+    HOUR_S,
+    EventState,
+    Message,
+    PairState,
+    Party,
+    Tick,
+    Track,
+    pair_of,
+)
 from closecall.stream.engine.tracks import Tracker, holds
 from closecall.stream.engine.updates import history_order
 from closecall.stream.engine.wording import merged_reason
@@ -25,7 +35,6 @@ from closecall.stream.engine.wording import merged_reason
 Output = Assessment | Alert
 
 MAX_MESSAGES_PER_EVENT = 2000
-CLOCK_SKEW_S = HOUR_S
 STATES_LAYOUT = 1  # raise it when a model's state changes meaning: stored states are then rebuilt from the history
 
 

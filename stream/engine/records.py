@@ -7,6 +7,7 @@ from closecall.schemas.outputs import ACTIONS, EXECUTE, MONITOR, PLAN, Assessmen
 from closecall.stream.engine.advice import Advice, reassuring
 from closecall.stream.engine.policies import Terms
 from closecall.stream.engine.state import EventState, Message, Outlook
+from closecall.stream.engine.tracks import MAY_BE_HIGHER
 from closecall.stream.engine.wording import advice_reason
 
 
@@ -40,7 +41,7 @@ def assessment_of(
     action = advice.action
     if action == EXECUTE and (message.pc or 0.0) < terms.red_pc:
         action = PLAN
-    elif action < MONITOR and (not reassuring(message, terms) or "diluted" in flags or "late" in flags):
+    elif action < MONITOR and (not reassuring(message, terms) or "late" in flags or MAY_BE_HIGHER.intersection(flags)):
         action = MONITOR
     if advice.dissenter:
         flags += ("tracks_disagree",)

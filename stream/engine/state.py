@@ -19,6 +19,7 @@ else:
     Array = np.ndarray  # the codec needs a plain class
 
 HOUR_S = 3600.0
+CLOCK_SKEW_S = HOUR_S  # a creation time further ahead of the clock is in the future
 NO_ALERT = 0  # else a level is PREPARE, PLAN or EXECUTE
 
 
@@ -59,6 +60,11 @@ class Message(Stored, frozen=True):
     def created_s(self) -> float:
         return self.observation.time_s
 
+    @property
+    def highest_pc(self) -> float:
+        """Of the computed and the reported one: either makes the message red."""
+        return max(self.pc_computed or 0.0, self.pc_reported or 0.0)
+
 
 class Outlook(Stored, frozen=True):
     """What a track said at its newest message: enough for a tick to act on without running a model."""
@@ -68,7 +74,7 @@ class Outlook(Stored, frozen=True):
     parts: tuple[float, float, float, float]
     pc: float | None  # the last known
     trend: Trend
-    red_pc: float | None  # the higher of that message's computed and reported Pc, if it is red
+    red_pc: float | None  # the highest Pc, computed or reported, that still stands, if it is red
     p_red: float
     next_s: tuple[float, float, float]  # the next update's 5%, 50% and 95% points
     p_before_deadline: float

@@ -1,7 +1,8 @@
 """Running the models along one track."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from operator import attrgetter
 
 from closecall.models.forecaster import Forecaster, States
 from closecall.models.observation import DAY_S
@@ -15,14 +16,18 @@ from closecall.stream.engine.state import Message, Outlook, Track
 from closecall.stream.engine.updates import UPDATE_SPAN_S, history_order, observation_of, update_ranges
 
 TREND_DECADES = 0.15  # a smaller move than this (40%) is steady
+MAY_BE_HIGHER = frozenset({"diluted", "pc_disagrees"})  # flags that forbid dismissal
+_CREATED = attrgetter("created_s")
 
 
 def holds(track: Track, message: Message) -> bool:
     """Whether the track has had this very content."""
     if message.created_s > track.messages[-1].created_s:
         return False
-    index = bisect_left(track.messages, history_order(message), key=history_order)
-    return index < len(track.messages) and track.messages[index].digest == message.digest
+    # Not by its place in the history, which depends on Pc and so on the settings of the day.
+    start = bisect_left(track.messages, message.created_s, key=_CREATED)
+    stop = bisect_right(track.messages, message.created_s, start, key=_CREATED)
+    return any(held.digest == message.digest for held in track.messages[start:stop])
 
 
 def _last_known(messages: Sequence[Message], before: int) -> int | None:
@@ -82,7 +87,8 @@ class Tracker:
         known_index = _last_known(messages, len(messages))
         known = newest if known_index is None else messages[known_index]
         log10_pc, days_to_tca = known.observation.log10_pc, newest.observation.days_to_tca
-        highest_pc = max(known.pc or 0.0, known.pc_computed or 0.0, known.pc_reported or 0.0, newest.pc_reported or 0.0)
+        # A red message stands for its whole update, and until a later one has a Pc.
+        highest_pc = max([message.highest_pc for message in messages[min(update_index, known_index or 0) :]])
         red_pc = highest_pc if highest_pc >= terms.red_pc else None
         rating = self._urgency.rate(prediction.pc, log10_pc, days_to_tca, terms.limits)
         action = apply_rules(
@@ -92,7 +98,7 @@ class Tracker:
             red=newest.pc is not None and newest.pc >= terms.red_pc,
             red_either=red_pc is not None,
             unknown=newest.pc is None,
-            diluted="diluted" in newest.flags,
+            diluted=not MAY_BE_HIGHER.isdisjoint(newest.flags),
             slow="slow_encounter" in newest.flags,
         )
         arrival, update_s = prediction.arrival, messages[update_index].created_s

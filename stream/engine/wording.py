@@ -5,7 +5,7 @@ from time import gmtime, strftime
 
 from closecall.schemas.outputs import ACTIONS, EXECUTE, PREPARE
 from closecall.stream.engine.advice import Advice
-from closecall.stream.engine.state import HOUR_S, EventState, Party
+from closecall.stream.engine.state import HOUR_S, EventState, Message, Party
 
 _ORDERS = (
     "Dismiss {} against {}",
@@ -15,6 +15,7 @@ _ORDERS = (
     "Execute the manoeuvre of {} against {}",
 )
 _TRENDS = {"new": "", "rising": " and rising", "steady": " and steady", "falling": " and falling"}
+_LEAST_TRENDING_PC = 1e-10  # below it, a move of decades means nothing
 
 
 def label(party: Party) -> str:
@@ -53,25 +54,39 @@ def _pair(event: EventState) -> str:
     return f"{label(event.objects[0])} against {label(event.objects[1])}"
 
 
+def _red_origin(red_pc: float, newest: Message) -> str:
+    if red_pc == newest.pc_computed:
+        return "as computed"
+    return "as reported" if red_pc == newest.pc_reported else "in an earlier CDM"
+
+
+def _doubt(newest: Message, red: bool) -> str:
+    """Why the newest Pc may not be the truth."""
+    if "slow_encounter" in newest.flags and newest.pc is not None:
+        return " but the encounter is too slow to trust it"
+    if "pc_disagrees" in newest.flags and not (red and newest.highest_pc == newest.pc_reported):
+        return f" but the provider reports {pc_text(newest.pc_reported)}"
+    if "diluted" in newest.flags and newest.pc is not None and not red:
+        return " but may be low only because the orbits are poorly known"
+    return ""
+
+
 def _risk(event: EventState, advice: Advice) -> str:
     outlook, newest = advice.leader.outlook, advice.leader.messages[-1]
+    why = " (default covariance)" if "default_covariance" in newest.flags else ""
     if outlook.pc is None:
-        text = "Pc is unknown"
+        text = f"Pc is unknown{why}"
     elif newest.pc is None:
-        text = f"Pc is unknown in the newest CDM and was last {pc_text(outlook.pc)}"
+        text = f"Pc is unknown in the newest CDM{why} and was last {pc_text(outlook.pc)}"
     else:
-        text = f"Pc is {pc_text(outlook.pc)}{_TRENDS[outlook.trend] if outlook.pc > 1e-30 else ''}"
+        text = f"Pc is {pc_text(outlook.pc)}{_TRENDS[outlook.trend] if outlook.pc >= _LEAST_TRENDING_PC else ''}"
     if outlook.red_pc is not None:
         lesser = outlook.pc is None or outlook.red_pc > 1.05 * outlook.pc
-        origin = "computed" if outlook.red_pc == newest.pc_computed else "reported"
-        text += f" (red at {pc_text(outlook.red_pc)} as {origin})" if lesser else " (red)"
+        text += f" (red at {pc_text(outlook.red_pc)} {_red_origin(outlook.red_pc, newest)})" if lesser else " (red)"
     elif advice.action >= PREPARE and advice.now_s < advice.commit_s:
         text += f" ({_chance(outlook.p_red)} chance of red at the commit point)"
-    if "slow_encounter" in newest.flags:
-        text += " but the encounter is too slow to trust it"
-    elif "diluted" in newest.flags and outlook.red_pc is None:
-        text += " but may be low only because the orbits are poorly known"
-    if advice.superseded or advice.dissenter:
+    text += _doubt(newest, outlook.red_pc is not None)
+    if len(event.tracks) > 1:
         text += f" on the {'older ' if advice.superseded else ''}{advice.name} track"
     if advice.dissenter:
         text += f", while the {advice.dissenter} track disagrees ({pc_text(event.tracks[advice.dissenter].outlook.pc)})"
@@ -95,6 +110,8 @@ def _next_cdm(event: EventState, advice: Advice) -> str:
         return ""
     if outlook.p_before_commit < 0.5:
         return ", and no further CDM is likely before it"
+    if advice.now_s > outlook.next_s[1]:
+        return ", and the next CDM is due"
     return f", next CDM about {_when(event, advice, outlook.next_s[1])}"
 
 
@@ -103,10 +120,12 @@ def advice_reason(event: EventState, advice: Advice, action: int, level: int) ->
     if advice.now_s >= event.tca_s:
         return f"TCA of {_pair(event)} has passed, so nothing is left to decide; the last {_risk(event, advice)}."
     order = _ORDERS[action].format(label(event.objects[0]), label(event.objects[1]))
-    held = ""
+    note = ""
     if level > action and not (level == EXECUTE == advice.action):
-        held = f"; the alert stays at {ACTIONS[level]} until further CDMs confirm a fall"
-    return f"{order}: {_risk(event, advice)}; {_time_left(event, advice)}{_next_cdm(event, advice)}{held}."
+        note = f"; the alert stays at {ACTIONS[level]} until further CDMs confirm a fall"
+    elif action >= PREPARE and event.objects[0].inert and event.objects[1].inert:
+        note = "; neither object is listed as manoeuvrable"
+    return f"{order}: {_risk(event, advice)}; {_time_left(event, advice)}{_next_cdm(event, advice)}{note}."
 
 
 def merged_reason(event: EventState, into: str) -> str:

@@ -14,6 +14,7 @@ from closecall.stream.engine.wording import pc_text, span
 from closecall.stream.replay.summary import Attention, Summary
 
 _STYLES = {PREPARE: "yellow", PLAN: "red", EXECUTE: "bold red"}
+_ENDS = {"tca_passed": "TCA", "track_lapsed": "lapsed"}
 
 
 def counted(count: int, noun: str) -> str:
@@ -76,7 +77,7 @@ def _table(events: list[Attention], alerted: int) -> Table:
             _short_pc(None if event.last_pc is None else event.highest_pc),
             _short_pc(event.last_pc),
             span(notice_s).replace(" days", " d") if notice_s >= 0 else "none",
-            "TCA" if last.cause == "tca_passed" else "faded",
+            _ENDS.get(last.cause or "", "faded"),
         )
     return table
 

@@ -56,7 +56,7 @@ def test_advice_to_burn_ends_with_the_first_cdm_that_is_not_red():
 def test_two_tracks_page_once_and_say_that_they_disagree():
     story = Story()
     assessment = story.tell(cdm(2, RED), cdm(2 - HOUR / 6, 1e-12, ephemeris="upload-1"))
-    assert assessment.track == "ephemeris" and ACTIONS.index(assessment.action) >= 2
+    assert assessment.track == "ephemeris:100" and ACTIONS.index(assessment.action) >= 2
     assert "tracks_disagree" in assessment.flags and "disagrees" in assessment.reason
     assert len(story.urgency) == 1
 
@@ -64,7 +64,7 @@ def test_two_tracks_page_once_and_say_that_they_disagree():
 def test_each_upload_of_an_ephemeris_is_the_same_track():
     story = Story()
     story.tell(cdm(3, 1e-9, ephemeris="a"), cdm(2, 1e-9, ephemeris="b"), cdm(1, 1e-9, originator="OTHER"))
-    assert sorted(story.event.tracks) == ["OTHER/catalogue", "ephemeris"]
+    assert sorted(story.event.tracks) == ["OTHER/catalogue", "ephemeris:100"]
 
 
 def test_an_older_track_holds_at_plan_for_a_day_and_then_lapses():

@@ -66,6 +66,13 @@ def test_bad_rows_are_rejected_by_line_and_their_neighbours_are_assessed(table, 
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == sorted(FILES)
 
 
+def test_the_summary_does_not_call_a_lapsed_track_faded(tmp_path):
+    rows = [row(3, 1e-3).replace("\n", ",NONE\n"), row(4, 1e-25).replace("\n", ",upload\n")]
+    path = tmp_path / "table.csv"
+    path.write_text(HEADER.replace("\n", ",SAT1_EPHEMERIS_NAME\n") + "".join(rows))
+    assert "lapsed" in replay(path).stdout.partition("The most urgent alert")[0]
+
+
 def test_a_message_that_makes_a_model_raise_costs_only_itself(table, tmp_path, monkeypatch):
     step = Engine.step
 
