@@ -58,6 +58,11 @@ def score(
     return urgency, (no_drop, current, median, time), action
 
 
+def ceiling(log10_pc: float | None, limits: Limits) -> int:
+    """Nobody is woken for a Pc that is green now. If it comes back, the CDM that shows it raises the alert."""
+    return MONITOR if log10_pc is not None and log10_pc < limits.log10_yellow else EXECUTE
+
+
 class Urgency:
     def __init__(self, params: UrgencyParams) -> None:
         self._vector = vector_of(params)
@@ -73,4 +78,4 @@ class Urgency:
             prediction.highest_median - red,
             float(days_to_tca - limits.commit_days),
         )
-        return Rating(*scored)
+        return Rating(scored[0], scored[1], min(scored[2], ceiling(log10_pc, limits)))

@@ -93,10 +93,11 @@ def _tracks(archives: Sequence[Archive], most_updates: int, seed: int) -> tuple[
 
 
 def _layout(size: int) -> Layout:
-    """The floor, one wide state for negligible Pc, and the others evenly over the range where decisions are made."""
-    edges = np.linspace(-11.0, -3.5, size - 1)
-    means = np.array([FLOOR, -18.0, *(edges[1:] + edges[:-1]) / 2])
-    sigmas = np.array([0.0, 5.0, *np.diff(edges) / 2])
+    """The floor, one or two wide states for negligible Pc, and the others evenly over where decisions are made."""
+    wide = [(-23.0, 4.5), (-13.0, 2.2)] if size > 6 else [(-18.0, 5.0)]
+    edges = np.linspace(-10.0, -3.3, size - len(wide))
+    narrow = zip((edges[1:] + edges[:-1]) / 2, np.diff(edges) * 0.45, strict=True)
+    means, sigmas = np.array([(FLOOR, 0.0), *wide, *narrow]).T.copy()
     return Layout(means, sigmas, BAND_EDGES_DAYS, STEPS_PER_DAY)
 
 

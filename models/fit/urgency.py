@@ -21,7 +21,7 @@ from closecall.schemas.model import ModelFile
 from closecall.schemas.model.urgency import UrgencyParams
 from closecall.schemas.outputs import MONITOR
 
-MISS_COST = 22.0  # needless pages that one missed red event is worth
+MISS_COST = 25.0  # needless pages that one missed red event is worth
 MOST_UPDATES = 30_000  # shared among the archives
 LEAST_REDS = 30
 WANTED_REDS = 80  # with fewer, an archive's thresholds are lowered

@@ -14,6 +14,7 @@ from closecall.models.observation import DAY_S, FLOOR, Limits, Observation
 from closecall.models.outcomes import GREEN, RED, colour_of
 from closecall.models.pool_kernels import COUNT, LAST_PC
 from closecall.models.rules import apply_rules
+from closecall.models.urgency import ceiling
 from closecall.schemas.outputs import ACTIONS, DISMISS, EXECUTE, MONITOR, PLAN, PREPARE
 
 DROP_DECADES = STEP * np.arange(-12, 1)  # from red, and ending at it: the levels whose chances are kept
@@ -91,7 +92,7 @@ def _rows(event: EventHistory, colour: int, forecaster: Forecaster, limits: Limi
             facts = {"red": last >= red and not unknown, "red_either": last >= red, "unknown": unknown}
             bounds = (
                 apply_rules(action, update.days_to_tca, limits, diluted=False, slow=False, **facts)
-                for action in (DISMISS, EXECUTE)
+                for action in (DISMISS, ceiling(last, limits))
             )
             stood_days = update.days_to_tca - max(next_days, limits.commit_days - 0.3)
             weight = min(stood_days, 1.0) / len(event.tracks)

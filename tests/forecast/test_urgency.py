@@ -53,6 +53,8 @@ def test_no_parameters_can_override_the_rules(params, log10_pc, days, commit_day
     action = apply_rules(rating.action, days, limits, red=red, unknown=unknown, **facts)
     if red or facts["red_either"]:
         assert action >= (PLAN if last_day else PREPARE)
+    elif not unknown and log10_pc < -7:
+        assert action <= MONITOR
     if action == EXECUTE:
         assert red and last_day
     if days >= 3 or unknown or facts["diluted"] or facts["slow"]:
