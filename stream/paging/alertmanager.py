@@ -4,7 +4,7 @@ import base64
 import json
 import logging
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -23,6 +23,7 @@ RESEND_ENDED_S = 300.0  # as Alertmanager asks of its clients
 FEED_LIFE_S = 86400.0
 TEST_LIFE_S = 300.0
 BATCH = 200
+STRAGGLER_S = 0.5  # how long the other replicas are waited for, once one has answered
 _NAMES = {
     "expected": "CdmExpected",
     "overdue": "CdmOverdue",
@@ -49,6 +50,12 @@ class Alertmanager(HttpSink):
                 raise ClosecallError(f"paging.{name}: a bearer token must be one line of ASCII")
             self._headers["authorization"] = f"Bearer {token}"
         self._ended: dict[str, tuple[float, dict[str, Any]]] = {}
+        self._pool = ThreadPoolExecutor(len(self._urls))
+        self._posts: dict[str, Future[None]] = {}  # the latest to each replica
+
+    def disconnect(self) -> None:
+        self._pool.shutdown()
+        super().disconnect()
 
     def _explain(self, reply: str) -> str:
         return "" if self._headers else reply
@@ -87,13 +94,17 @@ class Alertmanager(HttpSink):
     def _send(self, alerts: list[dict[str, Any]]) -> None:
         """To every replica. One that takes it is enough to notify, and the others get it with the next resend."""
         body = json.dumps(alerts).encode()
-        with ThreadPoolExecutor(len(self._urls)) as pool:
-            posts = {url: pool.submit(self._post, f"{url}/api/v2/alerts", body, self._headers) for url in self._urls}
-        failures = {url: error for url, post in posts.items() if (error := post.exception())}
-        if len(failures) == len(posts):
-            raise next((e for e in failures.values() if not isinstance(e, Refused)), failures[self._urls[0]])
-        for url, error in failures.items():
-            log.warning("a replica is failing", extra={"sink": self.name, "replica": url, "cause": str(error)})
+        # One that still hangs on an earlier request is left out. The one that answered that request is free.
+        free = [url for url in self._urls if url not in self._posts or self._posts[url].done()]
+        posts = {url: self._pool.submit(self._post, f"{url}/api/v2/alerts", body, self._headers) for url in free}
+        self._posts |= posts
+        if all(post.exception() for post in as_completed(posts.values())):
+            errors = [error for post in posts.values() if (error := post.exception())]
+            raise next((error for error in errors if not isinstance(error, Refused)), errors[0])
+        wait(posts.values(), STRAGGLER_S)
+        for url, post in posts.items():
+            if cause := post.exception() if post.done() else "it is slow to answer":
+                log.warning("a replica is failing", extra={"sink": self.name, "replica": url, "cause": str(cause)})
 
     def announce(self, page: Page, decision: Decision, now_s: float) -> Call | None:
         if decision.incident is None:

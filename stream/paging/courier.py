@@ -97,10 +97,9 @@ class Courier:
             else:
                 self.count("delivered")
                 log.info("delivered", extra=fields | {"wake": page.wake})
-        elif decision.outcome == "expired" and self.fault:
-            self.record(
-                "expired", f"TCA passed while the sink was down: {self.fault}", first_line(item.page, now_s), alert.id
-            )
+        elif decision.outcome == "expired" and (self.fault or self._sink.route.wakes(alert)):
+            cause = f"while the sink was down: {self.fault}" if self.fault else "before it could be sent"
+            self.record("expired", f"TCA passed {cause}", first_line(item.page, now_s), alert.id)
         else:
             self.count(decision.outcome)
             level = logging.INFO if decision.outcome in ("expired", "superseded") else logging.DEBUG
@@ -146,7 +145,7 @@ class Courier:
         now_s = time.time()
         for queue in backlog.urgent.values():
             for item in queue.waiting:
-                if not item.reported and now_s - item.since_s >= self._settings.report_after_s:
+                if not (item.reported or queue.held) and now_s - item.since_s >= self._settings.report_after_s:
                     page = decide(self._memory.get(queue.subject), queue.current(item), self._sink.route, now_s).page
                     if page is not None and page.wake:
                         self._tell_others(item)

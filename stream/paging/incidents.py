@@ -16,7 +16,7 @@ FEED_KEEP_S = 90 * 86400.0  # a feed's ids must outlast the input from which a w
 RECENT_S = 86400.0  # an overtaken alert that is older than this is not worth telling
 MAX_REMEMBERED = 500  # alerts of one subject
 ENDINGS = ("resolved", "feed_restored")
-_NEWS = ("action", "pc", "pc_trend", "next_cdm", "tca", "commit_point", "reason")
+_NEWS = ("sequence", "level", "action", "pc", "pc_trend", "next_cdm", "tca", "commit_point", "reason")
 
 # A subject has at most one incident in each slot: opening another closes the one before.
 Slot = Literal["level", "window", "last_chance", "undelivered"]
@@ -89,6 +89,11 @@ def is_forgotten(alert: Alert, now_s: float) -> bool:
     return alert.tca is not None and alert.tca.timestamp() + KEEP_S < now_s
 
 
+def stands_down(alert: Alert) -> bool:
+    """Whether it leaves nothing to decide, so that no earlier alert of its subject is worth waking for."""
+    return alert.kind in ENDINGS or (alert.kind == "lowered" and alert.level == "prepare" and not alert.red)
+
+
 def slug(text: str) -> str:
     """An id as it may stand in a key, a label or a header. The ids of real events pass unchanged."""
     return re.sub(r"[^A-Za-z0-9_-]", "-", text)[:120]
@@ -127,19 +132,24 @@ def _with_incident(told: Told, slot: Slot, incident: Incident) -> Told:
 
 
 def _with_news(told: Told, alert: Alert) -> Told:
-    """A window alert has newer figures than the alert that opened the event's incident."""
-    incident = told.incidents.get("level")
-    if incident is None or place(alert) <= place(incident.latest):
-        return told
-    latest = incident.latest.model_copy(update={name: getattr(alert, name) for name in _NEWS})
-    return _with_incident(told, "level", incident.model_copy(update={"latest": latest}))
+    """No open incident may go on giving advice or figures that the alert has replaced."""
+    for slot, incident in told.incidents.items():
+        # The level's own incident changes level only through `_change_level`.
+        if place(incident.latest) < place(alert) and (slot != "level" or alert.level == incident.latest.level):
+            latest = incident.latest.model_copy(update={name: getattr(alert, name) for name in _NEWS})
+            told = _with_incident(told, slot, incident.model_copy(update={"latest": latest}))
+    return told
+
+
+def _with_earlier_closed(told: Told, alert: Alert, *slots: Slot) -> Told:
+    """What a later sequence opened was only read early, and stays."""
+    earlier = [s for s, i in told.incidents.items() if s in slots and place(i.opened_by.alert) <= place(alert)]
+    return with_closed(told, earlier)
 
 
 def _end(told: Told, page: Page) -> Decision:
     alert, heard = page.alert, told.heard
-    # What a later sequence opened belongs to the event's next life, and was only read early.
-    ended = [s for s, i in told.incidents.items() if s == "level" or place(i.opened_by.alert) <= place(alert)]
-    told = with_closed(told, ended)
+    told = _with_earlier_closed(with_closed(told, ["level"]), alert, *told.incidents)
     closing = tuple(incident.model_copy(update={"latest": alert}) for incident in told.closing)
     told = told.model_copy(update={"closing": closing, "heard": bool(told.incidents), "ended_at": place(alert)})
     return Decision(told, "delivered", page) if heard else Decision(told, "not_routed")
@@ -165,6 +175,8 @@ def _change_level(told: Told, page: Page, route: Route, now_s: float) -> Decisio
     alert, current = page.alert, told.incidents.get("level")
     if told.ended_at is not None and place(alert) <= told.ended_at:
         told = told.model_copy(update={"ended_at": None})
+    if stands_down(alert):
+        told = _with_earlier_closed(told, alert, "last_chance", "undelivered")
     if route.takes(alert) and current is not None and _says_as_much(current, page):
         kept = current.model_copy(update={"latest": alert})
         return Decision(_with_incident(told, "level", kept), "delivered", page.quiet, kept)
@@ -190,9 +202,12 @@ def _decide(told: Told, page: Page, route: Route, now_s: float) -> Decision:
     elif alert.kind in ENDINGS:
         return _end(told, page)
     elif slot_of(page) == "level":
-        return _change_level(told, page.model_copy(update={"wake": route.wakes(alert)}), route, now_s)
+        page = page.model_copy(update={"wake": route.wakes(alert)})
+        return _change_level(_with_news(told, alert), page, route, now_s)
     else:
         told, taken, wake = _with_news(told, alert), route.takes(alert), route.wakes(alert)
+        if slot_of(page) == "window" and not taken:  # a sink that takes only `overdue` must still see it end
+            told = _with_earlier_closed(told, alert, "window")
     return _open(told, page.model_copy(update={"wake": wake}), route, now_s) if taken else Decision(told, "not_routed")
 
 

@@ -18,7 +18,7 @@ from pydantic import ValidationError
 
 from closecall.schemas.errors import ClosecallError
 from closecall.schemas.outputs import Alert
-from closecall.stream.paging.backlog import Backlog, Partition, Waiting
+from closecall.stream.paging.backlog import Backlog, Partition
 from closecall.stream.paging.courier import Courier
 from closecall.stream.paging.incidents import GRACE_S, Page, decide, is_forgotten, subject_of, with_closed
 from closecall.stream.paging.memory import Memory
@@ -43,7 +43,7 @@ def _alert_in(record: Raw) -> Alert | None:
     except ValidationError:
         return None
     times = [alert.time, alert.tca, alert.commit_point]
-    times += [alert.next_cdm.low, alert.next_cdm.high] if alert.next_cdm else []
+    times += [alert.next_cdm.low, alert.next_cdm.median, alert.next_cdm.high] if alert.next_cdm else []
     usable = all(at is None or (at.tzinfo is not None and 1 < at.year < 9999) for at in times)
     return alert if usable else None
 
@@ -103,8 +103,7 @@ class Lane:
             return
         self._admit(records)
         while self._committed and not self.reports.empty():
-            page = self.reports.get()
-            self._backlog.queue(subject_of(page.alert), urgent=True).add(Waiting(page, time.time()))
+            self._backlog.add(self.reports.get(), self._sink.route)
 
     def _take_over(self) -> None:
         self._backlog, self._committed = Backlog(), {}
@@ -160,9 +159,7 @@ class Lane:
             elif is_forgotten(alert, now_s) and subject_of(alert) not in self._memory.told:
                 self._courier.count("expired")
             else:
-                ahead = alert.tca is None or alert.tca.timestamp() > now_s
-                queue = self._backlog.queue(subject_of(alert), urgent=ahead and self._sink.route.wakes(alert))
-                queue.add(Waiting(Page(alert=alert), now_s))
+                queue = self._backlog.add(Page(alert=alert), self._sink.route)
             self._backlog.read(record.partition, record.offset, queue)
 
     def _commit(self) -> None:

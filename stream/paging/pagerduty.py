@@ -41,14 +41,16 @@ class PagerDuty(HttpSink):
             "custom_details": {"reason": plain(alert.reason)} | alert.model_dump(mode="json", include=facts),
         }
         event = {"payload": payload, "links": [{"href": self._link(page), "text": "Open in closecall"}]}
-        if not page.wake or decision.incident is None:
+        incident = decision.incident
+        # A change event would not show on an incident that still says EXECUTE. A repeated trigger does, and is silent.
+        if incident is None or not (page.wake or (alert.kind == "lowered" and incident.opened_by.wake)):
             return Call("change", summary, partial(self._send, "/v2/change/enqueue", event))
         # Both of these severities are of high urgency, where a service goes by severity.
         payload |= {"severity": "error" if alert.level == "plan" and not alert.red else "critical", "class": alert.kind}
         if alert.objects:
             payload["component"] = plain(alert.objects[0].id, 24)
-        trigger = event | {"event_action": "trigger", "dedup_key": self._dedup_key(decision.incident)}
-        return Call("trigger", summary, partial(self._send, "/v2/enqueue", trigger))
+        trigger = event | {"event_action": "trigger", "dedup_key": self._dedup_key(incident)}
+        return Call("trigger" if page.wake else "update", summary, partial(self._send, "/v2/enqueue", trigger))
 
     def close(self, incident: Incident, now_s: float) -> Call | None:
         if not incident.opened_by.wake:

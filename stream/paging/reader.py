@@ -157,10 +157,15 @@ class Reader:
             return
         with closing(connect_consumer(self._kafka)) as consumer:
             consumer.assign(list(left))
+            kept = consumer.end_offsets(list(left), timeout_ms=TIMEOUT_MS)
+            left = {partition: min(end, kept[partition]) for partition, end in left.items()}
             for partition in left:
                 consumer.seek(partition, starts.get((partition.topic, partition.partition), 0))
             last_s = time.monotonic()
-            while left and time.monotonic() - last_s < RECALL_PATIENCE_S:
+            while left:
+                if time.monotonic() - last_s > RECALL_PATIENCE_S:
+                    # A part taken for the whole would leave incidents open that the memory does not know of.
+                    raise ClosecallError("Kafka stopped answering while the earlier alerts were being read")
                 if records := [r for r in _raw(consumer.poll(timeout_ms=200)) if r.offset < ends[r.partition]]:
                     last_s = time.monotonic()
                 yield records

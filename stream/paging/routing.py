@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from closecall.schemas.cdm import normal_id
-from closecall.schemas.outputs import ACTIONS, PREPARE, Action, Alert
+from closecall.schemas.outputs import ACTIONS, PREPARE, Alert
 from closecall.schemas.settings.paging import SinkSettings
 
 _LEVELS = ACTIONS[PREPARE:]
@@ -38,14 +38,11 @@ class Route:
             return True
         return any(normal_id(space_object.id) in self._satellites for space_object in alert.objects)
 
-    def takes_level(self, level: Action | None) -> bool:
-        return level in self.taken
-
     def takes(self, alert: Alert) -> bool:
         occasion = _occasion(alert)
         if occasion in ("expected", "overdue", "last_chance") and not self.taken.isdisjoint(_LEVELS):
             # A sink for plan and above is not to hear of the next CDM of an event that it knows nothing of.
-            return occasion in self.taken and self.takes_level(alert.level) and self.concerns(alert)
+            return occasion in self.taken and alert.level in self.taken and self.concerns(alert)
         return occasion in self.taken and self.concerns(alert)
 
     def wakes(self, alert: Alert) -> bool:

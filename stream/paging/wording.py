@@ -16,7 +16,13 @@ _ADVICE = {
     "plan": "plan a manoeuvre",
     "execute": "execute the manoeuvre",
 }
-_ENDS = {"tca_passed": "TCA has passed", "faded": "the risk has faded", "merged": "it goes on as another event"}
+_LAPSED = "the riskier track has lapsed"  # no CDM said that the risk fell
+_ENDS = {
+    "tca_passed": "TCA has passed",
+    "faded": "the risk has faded",
+    "track_lapsed": _LAPSED,
+    "merged": "it goes on as another event",
+}
 # No escape works in every chat dialect, and one sink often feeds another. So these characters never leave.
 _MARKUP = str.maketrans(
     {"<": "\u2039", ">": "\u203a", "@": "(at)", "&": "+", "*": "x", "_": " ", "`": "'", "~": "-", "|": "/", "\\": "/"}
@@ -55,11 +61,16 @@ def heading(page: Page) -> str:
     feed = f"CDM feed {plain(alert.feed, 48)}" if alert.feed else "CDM feed"
     verb, _, rest = advice.partition(" ")
     urged = f"{verb.upper()} {rest}".strip()
+    why = f" as {_LAPSED}" if alert.cause == "track_lapsed" else ""
+    lowered = f"Lowered from {alert.previous_level} to {alert.level}{why}"
+    if page.wake:  # it may be the first that this sink hears, and must not read as an all-clear
+        lowered = f"{urged} (down from {alert.previous_level})"
+    elif action != alert.level:
+        lowered += f", {advice}"
     text = {
         "raised": urged,
         "escalated": f"{urged} (up from {alert.previous_level})",
-        "lowered": f"Lowered from {alert.previous_level} to {alert.level}"
-        + ("" if action == alert.level else f", {advice}"),
+        "lowered": lowered,
         "resolved": f"Resolved, {_ENDS.get(alert.cause or '', 'no action is needed')}",
         "expected": f"Next CDM expected, {advice}",
         "overdue": f"CDM overdue, {advice}",
@@ -83,9 +94,16 @@ def _outlook(alert: Alert, now_s: float) -> list[str]:
         return [*parts, f"next CDM was due by {moment(next_cdm.high.timestamp())}"]
     if alert.tca is not None and next_cdm.median >= alert.tca:
         return [*parts, "no further CDM likely before TCA"]
+    coming = f"next CDM {window(next_cdm.low.timestamp(), next_cdm.high.timestamp())}"
+    if left_s is None or left_s <= 0:
+        return [*parts, coming]
+    # The chance is that at the last CDM. It allows neither for the wait since, nor for the feed's polling delay.
+    if alert.kind == "last_chance":
+        return [*parts, f"{coming} (do not count on it)"]
+    if next_cdm.median.timestamp() < now_s:
+        return [*parts, coming]
     chance = min(max(next_cdm.p_before_commit, 0.01), 0.99)  # rounding must not make it certain
-    in_time = f" ({chance:.0%} in time)" if left_s is not None and left_s > 0 else ""
-    return [*parts, f"next CDM {window(next_cdm.low.timestamp(), next_cdm.high.timestamp())}{in_time}"]
+    return [*parts, f"{coming} ({chance:.0%} in time)"]
 
 
 def first_line(page: Page, now_s: float) -> str:

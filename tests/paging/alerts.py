@@ -7,9 +7,9 @@ from prometheus_client import CollectorRegistry
 
 from closecall.schemas.outputs import Alert
 from closecall.schemas.settings.paging import PagingSettings
-from closecall.stream.paging.backlog import Backlog, Waiting
+from closecall.stream.paging.backlog import Backlog
 from closecall.stream.paging.courier import Courier
-from closecall.stream.paging.incidents import Page, subject_of
+from closecall.stream.paging.incidents import Page
 from closecall.stream.paging.memory import Memory
 from closecall.stream.paging.metrics import Metrics
 
@@ -44,6 +44,13 @@ def alert(kind, sequence, level=None, event="25544_41335_20300101T0000", **chang
     return Alert.model_validate(fields | changes)
 
 
+def from_old_cdm(*arguments, **changes):
+    """Its CDM's successor was due a day ago."""
+    due = datetime.now(UTC) - timedelta(days=1)
+    next_cdm = {"low": due, "median": due, "high": due, "p_before_deadline": 0.9, "p_before_commit": 0.9}
+    return alert(*arguments, next_cdm=next_cdm, **changes)
+
+
 def feed_alert(kind, number):
     time_ = datetime.now(UTC) - timedelta(seconds=100 - number)
     fields = {"id": f"feed-{number}", "topic": "alerts.window", "kind": kind, "time": time_, "feed": "folder"}
@@ -62,9 +69,7 @@ class Desk:
 
     def add(self, *items):
         for item in items:
-            page = item if isinstance(item, Page) else Page(alert=item)
-            queue = self.backlog.queue(subject_of(page.alert), urgent=self.sink.route.wakes(page.alert))
-            queue.add(Waiting(page, time.time()))
+            self.backlog.add(item if isinstance(item, Page) else Page(alert=item), self.sink.route)
 
     def drain(self):
         deadline = time.monotonic() + 30

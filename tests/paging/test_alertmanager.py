@@ -7,7 +7,7 @@ import pytest
 from closecall.stream.paging.incidents import GRACE_S
 from deploy.local.process import LOOPBACK, free_port
 from tests.paging.alerts import alert, feed_alert
-from tests.paging.stand_ins import LocalAlertmanager, until
+from tests.paging.stand_ins import LocalAlertmanager, Receiver, until
 from tests.services import skip_if_unavailable
 
 
@@ -59,6 +59,26 @@ def test_new_figures_change_the_text_and_not_the_identity(desk, alertmanager):
     assert "Pc 7.0e-4" in after["annotations"]["summary"]
 
 
+def test_the_alert_that_an_escalation_ends_does_not_carry_the_new_advice(desk, receiver):
+    sink = desk("alertmanager", urls=[receiver.url], inform=[])
+    sink.deliver(alert("raised", 1, "plan"), alert("expected", 3, "execute"), alert("escalated", 2, "execute"))
+    assert [sent["annotations"]["summary"].split()[0] for (sent,) in receiver.accepted] == ["PLAN", "EXECUTE", "PLAN"]
+
+
+def test_no_alert_goes_on_advising_a_burn_that_was_withdrawn(desk, alertmanager):
+    sink = desk("alertmanager", urls=[alertmanager.url])
+    sink.deliver(alert("raised", 1, "execute"), alert("last_chance", 2, "execute"), alert("overdue", 3, "execute"))
+    sink.deliver(alert("lowered", 4, "plan", pc=6e-5))
+    sink.courier.resend()
+    summaries = sorted(item["annotations"]["summary"] for item in alertmanager.firing())
+    assert [summary.partition(":")[0] for summary in summaries] == [
+        "CDM overdue, plan a manoeuvre",
+        "LAST CHANCE to decide, plan a manoeuvre",
+        "PLAN a manoeuvre (down from execute)",
+    ]
+    assert all("Pc 6.0e-5" in summary for summary in summaries)
+
+
 def test_what_fires_is_back_after_a_restart_and_what_ended_is_not(desk, alertmanager):
     sink = desk("alertmanager", urls=[alertmanager.url])
     sink.deliver(alert("raised", 1, "plan"), alert("overdue", 2, "plan"), feed_alert("feed_silent", 1))
@@ -82,6 +102,16 @@ def test_every_replica_is_sent_to_and_a_dead_one_holds_up_none(desk, alertmanage
         sink = desk("alertmanager", urls=[f"http://{LOOPBACK}:{free_port()}", alertmanager.url, second.url])
         sink.deliver(alert("raised", 1, "plan"))
         assert firing(alertmanager) == firing(second) == [("Conjunction", "critical")]
+
+
+def test_a_replica_that_hangs_holds_up_no_page_and_catches_up(desk, receiver):
+    with Receiver() as hanging:
+        hanging.answering.clear()
+        sink = desk("alertmanager", {"timeout_s": 60}, urls=[hanging.url, receiver.url])
+        sink.deliver(*(alert("raised", 1, "plan", name) for name in "abc"))
+        assert (len(receiver.accepted), hanging.accepted) == (3, [])
+        hanging.answering.set()
+        until(lambda: sink.courier.resend() or 3 in map(len, hanging.accepted))
 
 
 @pytest.mark.parametrize(("own", "header"), [({"username": "me"}, "Basic bWU6cHc="), ({}, "Bearer pw")])

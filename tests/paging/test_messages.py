@@ -50,6 +50,17 @@ def test_no_cdm_is_promised_for_after_tca():
     assert line.endswith("no further CDM likely before TCA")
 
 
+def test_no_chance_is_given_that_a_last_chance_or_the_wait_so_far_belies():
+    assert first_line(at_noon("last_chance", "plan"), NOON.timestamp()).endswith("22:00 UTC (do not count on it)")
+    assert first_line(at_noon("raised", "plan"), NOON.timestamp() + 9 * 3600).endswith("18:00 to 22:00 UTC")
+
+
+@pytest.mark.parametrize(("kind", "level"), [("resolved", None), ("lowered", "prepare")])
+def test_a_lapsed_track_is_not_passed_off_as_a_fall_in_risk(kind, level):
+    line = first_line(at_noon(kind, level, cause="track_lapsed"), NOON.timestamp())
+    assert "the riskier track has lapsed: ISS" in line
+
+
 def test_an_unknown_pc_and_a_held_level_are_called_so():
     line = first_line(at_noon("overdue", "execute", pc=None, action="plan"), NOON.timestamp())
     assert line.startswith("CDM overdue, plan a manoeuvre (alert held at execute)")

@@ -1,8 +1,11 @@
+import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.paging.alerts import alert, feed_alert
+from closecall.stream.paging import backlog
+from closecall.stream.paging.incidents import Page
+from tests.paging.alerts import alert, feed_alert, from_old_cdm
 from tests.paging.stand_ins import ROUTING_KEY, PagerDutyStandIn
 
 
@@ -71,10 +74,74 @@ def test_a_worker_that_counts_afresh_is_not_taken_for_late(oncall, pagerduty):
 
 def test_lowering_wakes_nobody_and_closes_only_below_plan(oncall, pagerduty):
     oncall.deliver(alert("raised", 1, "execute"), alert("lowered", 2, "plan"))
-    assert len(pagerduty.open) == 1
-    assert pagerduty.changes[0].startswith("Lowered from execute to plan")
+    assert list(pagerduty.open) == [pagerduty.accepted[1]["dedup_key"]], "the news must be on the incident itself"
+    assert pagerduty.accepted[1]["payload"]["summary"].startswith("Lowered from execute to plan")
     oncall.deliver(alert("escalated", 3, "execute"), alert("lowered", 4, "prepare"))
     assert (len(pagerduty.notified), pagerduty.open) == (2, {})
+
+
+def test_a_lowering_that_is_the_first_page_leads_with_the_advice(oncall, pagerduty):
+    oncall.add(alert("raised", 1, "execute"), alert("lowered", 2, "plan"))
+    oncall.drain()
+    assert [line.partition(":")[0] for line in pagerduty.notified] == ["PLAN a manoeuvre (down from execute)"]
+
+
+@pytest.mark.parametrize(("red", "left_open"), [(False, 0), (True, 1)])
+def test_a_fall_to_prepare_ends_the_last_chance_unless_the_event_is_still_red(oncall, pagerduty, red, left_open):
+    oncall.deliver(alert("raised", 1, "execute"), alert("last_chance", 2, "execute"))
+    oncall.deliver(alert("lowered", 3, "prepare", red=red))
+    assert len(pagerduty.open) == left_open
+
+
+def test_a_fall_to_prepare_ends_the_report_of_another_sinks_failure(desk, pagerduty):
+    backup = desk("pagerduty", url=pagerduty.url, routing_key=ROUTING_KEY, wake=["undelivered"])
+    backup.deliver(Page(alert=alert("raised", 1, "execute"), undelivered_to="apprise.sms"))
+    backup.deliver(alert("lowered", 2, "plan", red=False))
+    assert len(pagerduty.open) == 1
+    backup.deliver(alert("lowered", 3, "prepare", red=False))
+    assert pagerduty.open == {}
+
+
+def test_an_overdue_incident_ends_when_the_cdm_comes(desk, pagerduty):
+    oncall = desk("pagerduty", url=pagerduty.url, routing_key=ROUTING_KEY, wake=["overdue"])
+    oncall.deliver(alert("overdue", 3, "plan"))
+    assert len(pagerduty.open) == 1
+    oncall.deliver(alert("expected", 4, "plan"))
+    assert pagerduty.open == {}
+
+
+def test_what_a_feeds_backlog_raises_and_resolves_wakes_nobody_and_holds_up_nothing(oncall, pagerduty, monkeypatch):
+    monkeypatch.setattr(backlog, "HOLD_S", 3600)
+    oncall.deliver(from_old_cdm("raised", 1, "plan", "over"), from_old_cdm("last_chance", 2, "plan", "over"))
+    oncall.deliver(from_old_cdm("raised", 1, "plan", "real"), alert("raised", 1, "execute", "fresh"))
+    assert [line.split()[0] for line in pagerduty.notified] == ["EXECUTE"]
+    oncall.deliver(alert("resolved", 3, None, "over"))
+    for queue in oncall.backlog.urgent.values():
+        queue.held_until_s = 0
+    oncall.drain()
+    assert [key.split("/")[0] for key in pagerduty.open] == ["closecall.fresh", "closecall.real"]
+    assert len(pagerduty.notified) == 2
+
+
+def test_a_hold_is_not_prolonged_or_reported_and_a_fresh_cdm_ends_it(desk, pagerduty):
+    oncall = desk("pagerduty", {"report_after_s": 0}, url=pagerduty.url, routing_key=ROUTING_KEY)
+    oncall.add(from_old_cdm("raised", 1, "plan"))
+    latest_s = time.monotonic() + backlog.HOLD_S
+    oncall.add(from_old_cdm("last_chance", 2, "plan"))
+    (queue,) = oncall.backlog.urgent.values()
+    assert 0 < queue.held_until_s <= latest_s
+    queue.held_until_s += 3600
+    oncall.courier.report_overdue(oncall.backlog)
+    assert oncall.reports == []
+    oncall.deliver(alert("escalated", 3, "execute"))
+    assert pagerduty.notified[-1].startswith("EXECUTE")
+
+
+@pytest.mark.parametrize(("cause", "minutes"), [("commit_point_near", 600), ("message", 59)])
+def test_a_timers_escalation_and_a_page_close_to_tca_are_never_held(oncall, pagerduty, cause, minutes):
+    tca = datetime.now(UTC) + timedelta(minutes=minutes)
+    oncall.deliver(from_old_cdm("escalated", 2, "execute", cause=cause, tca=tca))
+    assert len(pagerduty.notified) == 1
 
 
 def test_each_silence_of_a_feed_pages_once(oncall, pagerduty):
@@ -92,9 +159,10 @@ def test_what_ended_during_an_outage_wakes_nobody_and_what_did_not_wakes_once(on
     assert [line.split()[0] for line in pagerduty.notified] == ["EXECUTE"]
 
 
-def test_a_passed_tca_wakes_nobody(oncall, pagerduty):
+def test_a_passed_tca_wakes_nobody_and_is_recorded(oncall, pagerduty, caplog):
     oncall.deliver(alert("raised", 1, "execute", tca=datetime.now(UTC) - timedelta(minutes=1)))
     assert (pagerduty.notified, oncall.count("expired")) == ([], 1)
+    assert [r.cause for r in caplog.records if r.levelname == "ERROR"] == ["TCA passed before it could be sent"]
 
 
 @pytest.mark.parametrize("status", [429, 500, 503, 401, 404])

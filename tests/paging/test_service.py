@@ -19,11 +19,11 @@ from closecall.schemas.settings.redis import RedisSettings
 from closecall.stream.cli.main import main
 from closecall.stream.live.kafka import URGENCY, WINDOW, connect_consumer, connect_producer, ensure_topics
 from closecall.stream.live.redis import open_redis
-from closecall.stream.paging import lane, reader
+from closecall.stream.paging import backlog, lane, reader
 from closecall.stream.paging.pager import open_readers, serve
 from closecall.stream.service.runtime import Service
 from deploy.local.process import LOOPBACK, free_port
-from tests.paging.alerts import alert
+from tests.paging.alerts import alert, from_old_cdm
 from tests.paging.stand_ins import ROUTING_KEY, SIGNING_SECRET, until
 
 pytestmark = pytest.mark.broker
@@ -132,6 +132,41 @@ def test_deliveries_are_remembered_through_a_restart(bench, pagerduty, webhook, 
         until(lambda: metric("memory_up") == (redis != "away"))
     assert len(pagerduty.notified) == 2
     assert webhook.kinds == ["raised", "raised", "resolved", "resolved"]
+
+
+def test_a_held_page_outlives_its_pager(bench, pagerduty, monkeypatch):
+    monkeypatch.setattr(backlog, "HOLD_S", 3600)
+    with bench.pager():
+        bench.send(from_old_cdm("raised", 1, "plan", "old"), alert("raised", 1, "execute"))
+        until(lambda: pagerduty.notified)
+    assert bench.committed("pagerduty.oncall") == 0
+    monkeypatch.setattr(backlog, "HOLD_S", 0.3)
+    with bench.pager():
+        until(lambda: bench.committed("pagerduty.oncall") == 2)
+    assert [line.split()[0] for line in pagerduty.notified] == ["EXECUTE", "PLAN"]
+
+
+def test_a_memory_is_not_rebuilt_from_a_reading_that_broke_off(bench, pagerduty, monkeypatch):
+    bench.settings.paging.webhook.clear()
+    with bench.pager():
+        bench.send(alert("raised", 1, "plan"))
+        until(lambda: bench.committed("pagerduty.oncall") == 1)
+    bench.wipe_redis()
+    bench.send(alert("resolved", 2))
+    connect, broken = reader.connect_consumer, []
+
+    def connect_deaf_once(kafka, **options):
+        consumer = connect(kafka, **options)
+        if "group_id" not in options and not broken:
+            broken.append(consumer)
+            consumer.poll = lambda timeout_ms: time.sleep(timeout_ms / 1000) or {}
+        return consumer
+
+    monkeypatch.setattr(reader, "connect_consumer", connect_deaf_once)
+    monkeypatch.setattr(reader, "RECALL_PATIENCE_S", 1)
+    with bench.pager():
+        until(lambda: not pagerduty.open, "the incident to close")
+    assert broken
 
 
 def test_what_cannot_be_delivered_is_recorded_and_replays_are_never_sent(bench, pagerduty, webhook, live_environment):
