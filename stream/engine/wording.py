@@ -19,7 +19,7 @@ _LEAST_TRENDING_PC = 1e-10  # below it, a move of decades means nothing
 
 
 def label(party: Party) -> str:
-    return f"{party.name} ({party.id})" if party.name else party.id
+    return f"{party.name} ({party.id})" if party.name and party.name != party.id else party.id
 
 
 def span(seconds: float) -> str:
@@ -63,7 +63,7 @@ def _red_origin(red_pc: float, newest: Message) -> str:
 def _doubt(newest: Message, red: bool) -> str:
     """Why the newest Pc may not be the truth."""
     if "slow_encounter" in newest.flags and newest.pc is not None:
-        return " but the encounter is too slow to trust it"
+        return " but may be too low because the encounter is slow"
     if "pc_disagrees" in newest.flags and not (red and newest.highest_pc == newest.pc_reported):
         return f" but the provider reports {pc_text(newest.pc_reported)}"
     if "diluted" in newest.flags and newest.pc is not None and not red:

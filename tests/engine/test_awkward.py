@@ -134,6 +134,13 @@ def test_no_reason_promises_a_cdm_at_a_time_that_has_passed():
     assert said.reason.endswith("and the next CDM is due.")
 
 
+@pytest.mark.parametrize(("days", "pc", "alerts"), [(0.45, 4e-5, False), (0.45, 9e-5, True), (0.1, RED, True)])
+def test_after_the_commit_point_only_a_pc_near_red_raises_an_alert(days, pc, alerts):
+    story = Story("default")
+    story.tell(cdm(days, pc))
+    assert bool(story.urgency) == alerts
+
+
 def test_a_tiny_pc_is_not_called_rising():
     assert "rising" not in Story().tell(cdm(2, 1e-18), cdm(1.6, 1e-15)).reason
 
