@@ -60,6 +60,8 @@ class Settlement:
         elif level < previous:
             cause = "track_lapsed" if self.message is None else "message" if level else "faded"
             self._emit("lowered" if level else "resolved", self._advice_reason(), previous, cause)
+            if not level:  # an alert that is raised again is a new decision
+                self.state = replace(self.state, last_chance_sent=False)
 
     def _window(self, polling_delay_s: float) -> list[float]:
         """Emit the window alerts that are due, and return the times of those still to come."""

@@ -116,3 +116,11 @@ def test_no_reason_names_a_stand_in_date():
     story.wait_until(0)
     assert story.alerts("expected") and story.alerts("overdue")
     assert [output.reason for output in story.outputs if "UTC" in output.reason] == []
+
+
+def test_an_alert_that_is_raised_again_has_its_own_last_chance():
+    story = Story()
+    story.tell(cdm(3, RED), cdm(0.8, NEGLIGIBLE), cdm(0.7, NEGLIGIBLE), cdm(0.6, RED))
+    story.wait_until(0.5)
+    kinds = [alert.kind for alert in story.alerts("raised", "resolved", "last_chance")]
+    assert kinds == ["raised", "last_chance", "resolved", "raised", "last_chance"]
