@@ -127,13 +127,16 @@ class VertexModel:
         if state[ABOVE] < 2:
             return None
         found = _predict(state, self._prior, self._rules, self._passed).tolist()
+        if not math.isfinite(sum(found)):  # values that only a parabola far above Pc = 1 could fit
+            return None
         return PeakPrediction(found[0], Points(*found[1:4]), Points(*found[4:]))
 
     def distribution(self, state: Array, limits: Limits) -> Array | None:
         """Where the parabola and its noise put log10 Pc at the forecast's target."""
         if state[ABOVE] < 2:
             return None
-        return _forecast(state, self._prior, self._rules, float(limits.target_days(state[NOW])))
+        masses = _forecast(state, self._prior, self._rules, float(limits.target_days(state[NOW])))
+        return masses if math.isfinite(masses[-1]) else None
 
     def curve(self, state: Array, days: Array) -> Array | None:
         """The 5%, 50% and 95% points of the parabola itself at each of `days`, for plots."""

@@ -5,7 +5,7 @@ the paper become those two bounds, and the Jacobian is 2c. For a fixed h and noi
 Gaussian in (m, c). So the posterior is a mixture, with one row for each node in
 
 - log noise variance: equal steps, walked outwards until the mass dies away;
-- h: equal steps in asinh((h - centre) / width), since a ratio of coefficients has very heavy tails;
+- h: equal steps in u, with h = centre + width sinh(b sinh(u / b)): a ratio of coefficients has very heavy tails;
 - c: a Gauss rule for sqrt(c) times a normal, which is how the integrand starts at c = 0;
 
 and in each row m is a normal cut off at 0.
@@ -24,14 +24,15 @@ SUMS = 9
 # A row of the mixture. HEIGHT and HEIGHT_SD describe m before its cut, and INSIDE is the share that survives it.
 WEIGHT, TIME, CURVATURE, HEIGHT, HEIGHT_SD, INSIDE, NOISE = range(7)
 
-TIME_NODES = 28
+TIME_NODES = 36
 CURVATURE_NODES = 3
 SLICE = TIME_NODES * CURVATURE_NODES
 MAX_SLICES = 16
-_REACH = 4.4
+_REACH, _BEND = 3.4, 1.5
 _STEP = 2 * _REACH / TIME_NODES
-_SINH = np.sinh(_STEP * (np.arange(TIME_NODES) + 0.5) - _REACH)
-_COSH = np.sqrt(1 + _SINH**2)
+_NODES = _STEP * (np.arange(TIME_NODES) + 0.5) - _REACH
+_OFFSETS = np.sinh(_BEND * np.sinh(_NODES / _BEND))
+_SPANS = np.hypot(1, _OFFSETS) * np.cosh(_NODES / _BEND)
 
 _Z_LOW, _Z_HIGH, _Z_STEP = -20.0, 10.0, 0.125
 
@@ -66,7 +67,7 @@ def _fill_slice(
 
     top = 0.0
     for node in range(TIME_NODES):
-        h = centre + width * _SINH[node]
+        h = centre + width * _OFFSETS[node]
         row = start + node * CURVATURE_NODES
         sd = 1 / math.sqrt(4 * h * (h * a11 - a12) + a22)
         z = (2 * h * e1 - e2) * sd
@@ -83,7 +84,7 @@ def _fill_slice(
         index = int(place)
         part = place - index
         sd *= shrink
-        scale = _COSH[node] * sd * math.sqrt(sd * (1 + slide / _Z_HIGH)) * math.exp((max(z, 0.0) ** 2 - top**2) / 2)
+        scale = _SPANS[node] * sd * math.sqrt(sd * (1 + slide / _Z_HIGH)) * math.exp((max(z, 0.0) ** 2 - top**2) / 2)
         rise = h * (h - 2 * lean1) + lean2
         for point in range(CURVATURE_NODES):
             c = sd * (slide + (1 - part) * rules[index, point] + part * rules[index + 1, point])
@@ -133,13 +134,14 @@ def time_quantile(masses: Array, centre: float, width: float, probability: float
     part = share = min(probability / (masses[node] + 1e-300), 1.0)
     for _ in range(3):
         part += share - _cell_share(masses, node, part)
-    return centre + width * math.sinh(_STEP * (node + part) - _REACH)
+    return centre + width * math.sinh(_BEND * math.sinh((_STEP * (node + part) - _REACH) / _BEND))
 
 
 @kernel
 def time_chance(masses: Array, centre: float, width: float, days_to_tca: float) -> float:
     """P(h <= days_to_tca)."""
-    place = min(max((math.asinh((days_to_tca - centre) / width) + _REACH) / _STEP, 0.0), TIME_NODES - 1e-9)
+    u = _BEND * math.asinh(math.asinh((days_to_tca - centre) / width) / _BEND)
+    place = min(max((u + _REACH) / _STEP, 0.0), TIME_NODES - 1e-9)
     chance = masses[int(place)] * _cell_share(masses, int(place), place % 1)
     for node in range(int(place)):
         chance += masses[node]
