@@ -28,13 +28,14 @@ from closecall.stream.engine import Engine
 from closecall.stream.engine.policies import Policies
 
 FOLDS = 3
+FOLD_SEED = SEED + 1  # the fits have folds of their own, under their seed
 UNSEEN = Scenario(seed=2024, events=3000, red_share=0.1)  # no part of any model is fitted on this seed
 
 Scorer = ActionScorer | ArrivalScorer | ForecastScorer | PeakScorer
 
 
 def _without(archives: Sequence[Archive], fold: int) -> list[Archive]:
-    return subset(archives, lambda event: fold_of(event, FOLDS, SEED) != fold)
+    return subset(archives, lambda event: fold_of(event, FOLDS, FOLD_SEED) != fold)
 
 
 def _refitted(part: str, archive: Archive, models: Sequence[ModelFile], settings: Settings) -> list[ModelFile]:
@@ -52,7 +53,7 @@ def _scored(
     outlooks = any(isinstance(scorer, ForecastScorer) for scorer in scorers)
     recorders = [Recorder(Engine(settings, model, replayed=True), [lead_days], outlooks) for model in models]
     for number, (event, messages) in enumerate(zip(loaded.archive.events, loaded.messages, strict=True)):
-        record = recorders[fold_of(event, FOLDS, SEED)].record(loaded.archive, event, messages)[0]
+        record = recorders[fold_of(event, FOLDS, FOLD_SEED)].record(loaded.archive, event, messages)[0]
         for scorer in scorers:
             scorer.add(number, record)
     return [scorer.result(SEED) for scorer in scorers]

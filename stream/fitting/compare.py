@@ -27,6 +27,7 @@ class Score(NamedTuple):
     value: float
     kind: Kind
     cases: int | None = None
+    noise: float = 0.0  # its standard error, which is about twice that of its difference from another model's
 
 
 class Line(NamedTuple):
@@ -38,8 +39,8 @@ class Line(NamedTuple):
     def worse(self) -> bool:
         new, default = self.new.value, self.default.value
         if self.new.kind == "coverage":
-            return abs(new - 0.9) > abs(default - 0.9) + WORSE_BY
-        return self.new.kind == "loss" and new > default * (1 + WORSE_BY) + 1e-4
+            return abs(new - 0.9) > abs(default - 0.9) + max(WORSE_BY, self.new.noise)
+        return self.new.kind == "loss" and new > default + max(WORSE_BY * default, self.new.noise, 1e-4)
 
 
 def held_out(loaded: Sequence[ArchiveMessages], seed: int) -> list[ArchiveMessages]:
@@ -57,9 +58,9 @@ def _picked(table: Json, *wanted: tuple[str, str, Kind]) -> dict[str, Score]:
     """The scores that one of the backtest's tables could support, by their labels."""
     row = table.get("rows", {}).get(OURS, {})
     return {
-        label: Score(row[name]["value"], kind, row[name]["count"])
+        label: Score(found["value"], kind, found["count"], (found["high"] - found["low"]) / 4)
         for name, label, kind in wanted
-        if "value" in row.get(name, {})
+        if "value" in (found := row.get(name, {}))
     }
 
 

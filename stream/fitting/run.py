@@ -29,7 +29,11 @@ class _Work(NamedTuple):
 
 def _fit_part(engine: Engine, work: _Work) -> Fitted[Any]:
     options = {"miss_cost": work.miss_cost} if work.part == "urgency" else {}
-    return FITS[work.part](work.archives, work.model, engine.policies.fleet.limits, work.seed, **options)
+    try:
+        return FITS[work.part](work.archives, work.model, engine.policies.fleet.limits, work.seed, **options)
+    except (ValueError, ArithmeticError) as error:  # a singular matrix, say, or a parameter outside its range
+        cause = " ".join(str(error).split())[:200]
+        return Fitted(getattr(work.model, work.part), False, f"The fit failed on this archive: {cause}")
 
 
 def fit_side_by_side(
