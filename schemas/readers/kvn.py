@@ -119,10 +119,10 @@ def _entries(lines: list[str]) -> Iterator[Entry]:
     held: Entry | None = None
     for index, line in enumerate(lines):
         line = line.strip().lstrip("\ufeff\u200b> \t").rstrip("\x00\x1a")
+        if line[:1] == '"' == line[-1:]:  # as a spreadsheet saves a line that has a comma
+            line = line[1:-1].strip()
         if not line:
             continue
-        if line[0] == '"' == line[-1]:  # as a spreadsheet saves a line that has a comma
-            line = line[1:-1]
         key, equals, value = line.partition("=")
         if line[:7].upper() == "COMMENT" and line[7:8] != "_":
             key, value = "COMMENT", line[7:].lstrip(" \t=:")

@@ -6,12 +6,11 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
-from closecall.schemas.cdm import Cdm
+from closecall.schemas.cdm import Cdm, normal_id
 from closecall.schemas.errors import printable
 from closecall.schemas.readers import limits
 from closecall.schemas.readers.build import first_fault
 from closecall.schemas.readers.dates import YEARS
-from closecall.schemas.readers.names import clean_id
 from closecall.schemas.readers.problems import Unreadable
 
 MARKER = "closecall_format"
@@ -38,7 +37,11 @@ def read(text: str | bytes, source: str) -> Cdm:
     objects = []
     for item in cdm.objects:
         mended = _unsafe_text(item, ("name", "ephemeris_name"))
-        if (designator := clean_id(item.id, "an object's id")) != item.id:
+        # Not clean_id: an id that has been through it once must not change again on the topic.
+        designator = normal_id(printable(item.id))
+        if not 0 < len(designator) <= limits.ID_CHARACTERS:
+            raise Unreadable(f"an object's id is empty, or longer than the limit of {limits.ID_CHARACTERS} characters")
+        if designator != item.id:
             mended["id"] = designator
         objects.append(item.model_copy(update=mended) if mended else item)
     changes |= {"objects": tuple(objects), "created": cdm.created.astimezone(UTC), "tca": cdm.tca.astimezone(UTC)}

@@ -86,10 +86,16 @@ def test_the_wire_format_carries_what_ccsds_cannot():
     assert one(to_wire(cdm)) == one(json.dumps(json.loads(to_wire(cdm)), indent=1)) == cdm
 
 
+def test_an_odd_id_is_the_same_in_replay_and_on_the_topic():
+    cdm = one(KVN.replace("25544", "===7"))
+    assert one(to_wire(cdm)) == cdm
+
+
 def test_the_wire_format_is_held_to_the_same_rules():
     text = to_wire(EXPECTED).decode()
     assert one(text.replace("ALPHA", "AL\\u001bPHA").replace('"25544"', '"025544"')).objects[0].name == "AL PHA"
     assert "outside the years" in cause(text.replace("2026", "9999"))
+    assert "id is empty" in cause(text.replace("25544", " "))
     assert "cdm.pc" in cause(text.replace("0.00095", "2"))
     assert "closecall_format" in cause(text.replace('"closecall_format":1', '"closecall_format":2'))
 

@@ -71,6 +71,7 @@ def test_letter_case(write):
         KVN.replace(" ", "\xa0"),
         KVN.replace(" [m**2]", "\n[m**2]").replace("TCA = ", "TCA =\n"),
         KVN.replace("MESSAGE_ID = ", "MESSAGE_ID\n="),
+        "".join(f'"{line}"\n""\n' for line in KVN.splitlines()),
         quopri.encodestring(KVN.encode()).decode(),
         KVN + "\x1a",
         f"```json\n{json.dumps(flat())}\n```\n",
