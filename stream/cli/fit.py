@@ -40,7 +40,7 @@ def _check_out(out: Path, paths: tuple[str, ...]) -> None:
     type=float,
     callback=_cost,
     metavar="PAGES",
-    help="How many needless pages one missed red event is worth (default 22).",
+    help="How many needless pages one missed red event is worth (default 25).",
 )
 @click.option(
     "--seed", type=click.IntRange(0, 2**32 - 1), default=0, metavar="N", help="Of the fit and the split (default 0)."
@@ -98,7 +98,7 @@ def fit(
 
     held = compare.held_out(loaded, seed)
     with progress_bar() as show:
-        scores = []
+        scores: list[dict[str, compare.Score]] = []
         for engine in (Engine(settings, trial, replayed=True), default):
             show("Scoring held-out events", len(scores), 2)
             scores.append(compare.scores_of(held, left_out, engine, miss_cost, jobs))
