@@ -20,15 +20,18 @@ from benchmarks.figure import Figure
 from closecall.models.simulator import Scenario, simulate
 from closecall.schemas.cdm import Cdm
 from closecall.schemas.readers import read_paths
+from closecall.schemas.settings import Settings
 from closecall.schemas.writers import to_kvn, to_wire
 from closecall.stream.engine import pair_key
 from closecall.stream.live.kafka import ASSESSMENTS, URGENCY, WINDOW, connect_consumer
 from deploy.local.redis import LocalRedis
 from deploy.local.services import kafka_address
 from tests.live.harness import Stack
+from tests.live.rig import Rig
 
 EVENTS = 1500
 ROUNDS = 3
+PAIRS = 40
 RATE, LATENCY_S = 100, 30
 
 Record = tuple[bytes, str]  # a value and its key
@@ -113,6 +116,41 @@ def _real_rows(data: Path) -> list[Record]:
     return [(to_wire(cdm), pair_key(cdm)) for cdm in sorted(moved, key=lambda cdm: cdm.created)]
 
 
+def _growth(redis_url: str) -> list[Figure]:
+    """The whole commit, Redis included, of one more CDM for each of PAIRS pairs."""
+    base = _cdms(1)[0]
+
+    def cdm(other: int, index: int, orbit: int = 0) -> Cdm:
+        changes = {
+            "objects": (base.objects[0], base.objects[1].model_copy(update={"id": str(other)})),
+            "created": base.tca - timedelta(days=12, minutes=-61 * index),  # each is an update of its own
+            "tca": base.tca + timedelta(minutes=47 * orbit),
+            "message_id": f"{other}-{orbit}-{index}",
+        }
+        return base.model_copy(update=changes)
+
+    rig = Rig(Settings(redis={"url": redis_url}))
+    cases = [(0, 4, 1), (PAIRS, 199, 1), (2 * PAIRS, 4, 200)]  # the first pair, the CDMs so far, the open events
+    for first, known, events in cases:
+        for other in range(first, first + PAIRS):
+            rig.take(*(cdm(other, k) for k in range(known)), *(cdm(other, 0, orbit) for orbit in range(1, events)))
+    rounds = []
+    for step in range(8):  # so that one of the rounds closes a block of messages
+        batches_s = []
+        for first, known, _ in cases:
+            batch = rig.batch(*(cdm(other, known + step) for other in range(first, first + PAIRS)))
+            start_s = time.perf_counter()
+            assert rig.committer.take(batch)
+            batches_s.append(time.perf_counter() - start_s)
+        rounds.append(batches_s)
+    rig.store.redis.flushall()
+    fifth_us, long_us, wide_us = np.median(rounds, axis=0) / PAIRS * 1e6
+    return [
+        Figure(f"commit: {name}", us / fifth_us, 1.5, False, f"{us:.0f} us against {fifth_us:.0f} us")
+        for name, us in (("200th CDM of an event / 5th", long_us), ("pair with 200 open events / with one", wide_us))
+    ]
+
+
 def _latency(new_stack: Callable[[], Any]) -> list[Figure]:
     """From just before a CDM is sent until a `read_committed` reader has its outputs."""
     cdms = _cdms(RATE * LATENCY_S // 10)[: RATE * LATENCY_S]
@@ -167,5 +205,6 @@ def measure(data: Path) -> list[Figure]:
         return [
             *_throughput(new_stack, _real_rows(data), "real rows"),
             *_throughput(new_stack, list(map(_record, _cdms(EVENTS))), "simulated KVN"),
+            *_growth(redis.url),
             *_latency(new_stack),
         ]

@@ -7,7 +7,7 @@ from closecall.schemas.settings.service import ServiceSettings
 
 class WorkerSettings(ServiceSettings):
     relay: bool = Field(True, description="Offer to relay the outbox. Turn off where `closecall relay` runs alone.")
-    batch_size: int = Field(500, ge=1, le=5000, description="The most messages in one commit to Redis.")
+    batch_size: int = Field(2000, ge=1, le=5000, description="The most messages in one commit to Redis.")
     session_timeout_s: float = Field(
         15, ge=2, le=300, description="A worker or relay that is silent for this long loses its work to another."
     )

@@ -53,6 +53,7 @@ class Intake:
 
 def read_batch(batch: Batch, engine: Engine) -> Intake:
     intake, wall_s = Intake(), time.time()
+    cdms: list[tuple[Cdm, bytes, float]] = []
     for span in batch.spans:
         for record in span.records:
             source = f"{record.topic} partition {record.partition} offset {record.offset}"
@@ -63,17 +64,20 @@ def read_batch(batch: Batch, engine: Engine) -> Intake:
             if not engine.replayed:
                 intake.clocks_s[span.partition] = received_s
             try:
-                _read(record, source, received_s, engine, intake)
+                cdms += [(cdm, record.value, received_s) for cdm in _read(record, source, received_s, engine, intake)]
             except ValidationError as error:
                 fault = error.errors()[0]
                 cause = ": ".join([f"not a valid {error.title}", *map(str, fault["loc"]), fault["msg"]])
                 intake.rejections.append(reject(source, cause, record.value))
             except Exception as error:
                 intake.rejections.append(reject(source, cause_of(error), record.value))
+    for cdm, data, received_s in cdms:  # a loop of its own is quicker, for the processor's caches
+        _admit(cdm, data, received_s, engine, intake)
     return intake
 
 
-def _read(record: Any, source: str, received_s: float, engine: Engine, intake: Intake) -> None:
+def _read(record: Any, source: str, received_s: float, engine: Engine, intake: Intake) -> list[Cdm]:
+    """The record's CDMs. Whatever else it holds goes into `intake`."""
     if _HEARTBEAT in record.headers:
         if not engine.replayed:
             intake.heartbeats.append((received_s, Heartbeat.model_validate_json(record.value or b"")))
@@ -85,11 +89,9 @@ def _read(record: Any, source: str, received_s: float, engine: Engine, intake: I
             intake.rejections.append(reject(source, "a replay's mark, but the worker has no --replay", record.value))
     else:
         items = read_message(record.value, source, engine.settings.reading)
-        for item in items:
-            if isinstance(item, Cdm):
-                _admit(item, record.value, received_s, engine, intake)
-            else:
-                intake.rejections.append(item)
+        intake.rejections += [item for item in items if isinstance(item, Rejection)]
+        return [item for item in items if isinstance(item, Cdm)]
+    return []
 
 
 def _admit(cdm: Cdm, data: bytes, received_s: float, engine: Engine, intake: Intake) -> None:

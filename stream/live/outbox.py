@@ -1,5 +1,6 @@
 """Outputs on their way from a commit in Redis to Kafka, in parcels of one commit each."""
 
+import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 from uuid import uuid4
@@ -10,6 +11,8 @@ from closecall.stream.live.layout import Keys
 from closecall.stream.live.records import OutRecord
 from closecall.stream.live.redis import script
 from closecall.stream.live.store import Change, Store
+
+log = logging.getLogger(__name__)
 
 MOST_PARCELS = 1000  # of one transaction
 MOST_RECORDS = 5000
@@ -55,9 +58,14 @@ class Outbox:
             records += int(ticket.partition(b"-")[0])
         if not tickets:
             return None
-        stored = self._redis.hmget(self._keys.parcels, tickets)
+        parcels = []
         # A parcel is missing if Redis has just been wiped, or a relay that fenced this one has dropped it.
-        return Load(tickets[-1].decode(), [_DECODER.decode(parcel) for parcel in stored if parcel])
+        for stored in filter(None, self._redis.hmget(self._keys.parcels, tickets)):
+            try:
+                parcels.append(_DECODER.decode(stored))
+            except ValueError:
+                log.error("outputs in the outbox are damaged and left out: rebuild the state to have them again")
+        return Load(tickets[-1].decode(), parcels)
 
     def drop_through(self, ticket: str) -> None:
         self._trim([self._keys.outbox, self._keys.parcels, self._keys.head], [ticket, MOST_PARCELS])

@@ -15,6 +15,7 @@ from zlib import crc32
 from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 from aiokafka.structs import OffsetAndMetadata
+from kafka.errors import CoordinatorLoadInProgressError, CoordinatorNotAvailableError, NotCoordinatorError
 from redis import RedisError
 
 from closecall.schemas.errors import ClosecallError
@@ -36,6 +37,10 @@ POLL_S = 0.02
 RETRY_S = 0.5
 KAFKA_TIMEOUT_S = 30.0
 FAREWELL_S = 3.0  # for what is left in the outbox at a stop
+
+
+def _ticket(cursors: dict[Any, Any]) -> str | None:
+    return next((cursor.metadata for cursor in cursors.values()), None)
 
 
 class Relay:
@@ -139,8 +144,11 @@ class Relay:
     def _last_ticket(self) -> str | None:
         kafka = self._settings.kafka
         with closing(connect_admin(kafka)) as admin, kafka_errors(kafka, "read the relay's cursor"):
-            cursors = admin.list_group_offsets(self._name)[self._name]
-        return next((cursor.metadata for cursor in cursors.values()), None)
+            for _ in range(20):  # a new cluster takes a moment to set up its groups
+                with suppress(CoordinatorNotAvailableError, CoordinatorLoadInProgressError, NotCoordinatorError):
+                    return _ticket(admin.list_group_offsets(self._name)[self._name])
+                time.sleep(0.1)
+            return _ticket(admin.list_group_offsets(self._name)[self._name])
 
     async def _send(self, producer: Any, load: Load) -> None:
         counts = {topic: len(await producer.partitions_for(self._prefix + topic)) for topic in OUTPUTS}

@@ -16,6 +16,7 @@ from aiokafka.errors import KafkaError
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from faust.types.tuples import ConsumerMessage
+from mode.threads import WorkerThread
 
 from closecall.schemas.settings import Settings
 from closecall.stream.live.intake import Batch, Span
@@ -29,6 +30,7 @@ POLL_S = 0.25
 LINGER_S = 0.03  # the least time between polls, so that a trickle does not cost a commit a message
 PAUSE_S = 0.5
 REPORT_S = 5.0
+LEAVE_S = 3.0
 
 
 class Source(Protocol):
@@ -44,10 +46,26 @@ class Source(Protocol):
         """The worker's own partitions (None outside the group), or why the poll failed."""
 
 
+class _Runner(WorkerThread):
+    """A broker that does not answer must neither hold up the end of the process nor fill it with tracebacks."""
+
+    def start(self) -> None:
+        self.daemon = True
+        super().start()
+
+    def run(self) -> None:
+        try:
+            super().run()
+        except (Exception, asyncio.CancelledError):
+            if not self.service.should_stop:
+                raise
+
+
 class _Thread(driver.AIOKafkaConsumerThread):
     """Everything here runs on the consumer's thread, which keeps the group's heartbeat while the agent works."""
 
     logger = FAUST_LOG
+    Worker = _Runner
     source: Source
     _settled = False  # between the end of one rebalance and the start of the next
     _rebalances = 0
@@ -72,6 +90,9 @@ class _Thread(driver.AIOKafkaConsumerThread):
             fetch_max_wait_ms=100,  # an idle partition holds up the others for this long
             metadata_max_age_ms=5000,
         )
+
+    async def on_thread_stop(self) -> None:
+        await asyncio.wait([asyncio.ensure_future(super().on_thread_stop())], timeout=LEAVE_S)
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
         self._settled, self._rebalances = False, self._rebalances + 1

@@ -92,7 +92,7 @@ def test_workers_beyond_the_partitions_stand_by_and_are_ready(make_stack):
 
 def test_a_consumer_that_has_stopped_ends_the_worker(make_stack):
     with make_stack(worker={"stall_s": 3}) as stack:
-        worker = stack.worker(deaf=True)
+        worker = stack.worker(sabotage="deaf")
         stack.send(cdm())
         assert worker.wait() == 1
         assert "has read nothing for 3 s" in worker.log.read_text()
