@@ -5,6 +5,7 @@ its whole recipe, run again without the fold.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from benchmarks import default_model
@@ -14,10 +15,12 @@ from closecall.models.fit.pipeline import FITS, with_part
 from closecall.models.fit.split import fold_of, subset
 from closecall.models.history import Archive
 from closecall.models.model_file import load_model, published_model
+from closecall.models.observation import DAY_S, Limits
 from closecall.models.simulator import Scenario
 from closecall.schemas.model import ModelFile
 from closecall.schemas.settings import Settings
 from closecall.stream.archive import ArchiveMessages, load_messages
+from closecall.stream.backtest import score
 from closecall.stream.backtest.actions import ActionScorer
 from closecall.stream.backtest.arrivals import ArrivalScorer
 from closecall.stream.backtest.bootstrap import Json
@@ -29,6 +32,7 @@ from closecall.stream.engine.policies import Policies
 
 FOLDS = 3
 FOLD_SEED = SEED + 1  # the fits have folds of their own, under their seed
+EARLY_DAYS = 4
 UNSEEN = Scenario(seed=2024, events=3000, red_share=0.1)  # no part of any model is fitted on this seed
 
 Scorer = ActionScorer | ArrivalScorer | ForecastScorer | PeakScorer
@@ -59,6 +63,22 @@ def _scored(
     return [scorer.result(SEED) for scorer in scorers]
 
 
+def _on_later_days(loaded: ArchiveMessages, settings: Settings) -> Json:
+    """Arrivals fitted on the archive's first days, and scored on the events that began afterwards."""
+    archive = loaded.archive
+    cut_s = archive.start_s + EARLY_DAYS * DAY_S
+    early = tuple(
+        replace(event, tracks=tracks)
+        for event in archive.events
+        for seen in [{name: tuple(u for u in track if u.time_s <= cut_s) for name, track in event.tracks.items()}]
+        if (tracks := {name: track for name, track in seen.items() if track})
+    )
+    start, known = published_model(), {event.event_id for event in early}
+    fitted = FITS["arrival"]([replace(archive, events=early, end_s=cut_s)], start, Limits(), SEED)
+    engine = Engine(settings, with_part(start, "arrival", fitted), replayed=True)
+    return score([loaded], engine, lambda event: event.event_id not in known, (), ["next_cdm"])["next_cdm"]
+
+
 def fold_models(loaded: dict[str, ArchiveMessages]) -> list[ModelFile]:
     real, made = [part.archive for part in loaded.values()], default_model.simulated_archives()
     return [default_model.build(_without(real, fold), made) for fold in range(FOLDS)]
@@ -73,6 +93,7 @@ def score_tables(loaded: dict[str, ArchiveMessages], defaults: Sequence[ModelFil
     }
     own = _refitted("arrival", operators.archive, [published_model()] * FOLDS, usual)
     (tables["fitted"],) = _scored(operators, own, usual, 2, ArrivalScorer())
+    tables["later_days"] = _on_later_days(operators, usual)
     tables["final_pc"], tables["peak"], tables["default_actions"] = _scored(
         debris, defaults, lowered, 2.5, ForecastScorer(2.5), PeakScorer(), ActionScorer(2.5)
     )
@@ -84,21 +105,21 @@ def score_tables(loaded: dict[str, ArchiveMessages], defaults: Sequence[ModelFil
     return tables
 
 
-def _detail(score: Json, table: Json, key: str) -> str:
+def _detail(found: Json, table: Json, key: str) -> str:
     """The interval and the count, then every row's own value."""
     rows = ", ".join(
         f"{name} {row[key]['value']:.4g}" for name, row in table["rows"].items() if "value" in row.get(key, {})
     )
-    return f"[{score['low']:.3f}, {score['high']:.3f}], {table['cases']:,} cases; {rows}"
+    return f"[{found['low']:.3f}, {found['high']:.3f}], {table['cases']:,} cases; {rows}"
 
 
 def _figure(
     name: str, table: Json, key: str, target: float | None, at_least: bool = True, ratio: bool = False
 ) -> Figure:
     """Of the table's first row. A ratio is to its reference row."""
-    score = next(iter(table["rows"].values()))[key]
-    score = score["ratio"] if ratio else score
-    return Figure(name, score["value"], target, at_least, _detail(score, table, key))
+    found = next(iter(table["rows"].values()))[key]
+    found = found["ratio"] if ratio else found
+    return Figure(name, found["value"], target, at_least, _detail(found, table, key))
 
 
 def _between(name: str, table: Json, low: float, high: float) -> Iterator[Figure]:
@@ -118,6 +139,10 @@ def figures_of(tables: dict[str, Json]) -> Iterator[Figure]:
     yield _figure("next CDM, fitted: width / published", gap, "width_days", 0.35, at_least=False, ratio=True)
     yield _figure("before the deadline, fitted: Brier / published", deadline, "brier", 0.75, at_least=False, ratio=True)
     yield _figure("before the deadline, fitted: calibration error", deadline, "calibration_error", 0.05, at_least=False)
+    gap, deadline = tables["later_days"]["gap"], tables["later_days"]["before_deadline"]
+    yield _figure("next CDM, fitted, later days: MAE / published", gap, "mae_days", None, ratio=True)
+    yield _figure("next CDM, fitted, later days: 90% window covers", gap, "coverage", None)
+    yield _figure("before the deadline, fitted, later days: Brier / published", deadline, "brier", None, ratio=True)
     for name in ("operators", "spacetrack", "kelvins"):
         yield from _between(f"next CDM, default, {name}: 90% window covers", tables[name]["gap"], 0.84, 0.96)
 
