@@ -42,7 +42,7 @@ def _track_name(cdm: Cdm) -> str:
     """It says whose ephemeris is used, since each operator's holds burns that the other's lacks."""
     owners = [body.id for body in cdm.objects if body.ephemeris_name]
     orbit = f"ephemeris:{'+'.join(sorted(owners))}" if owners else "catalogue"
-    return f"{cdm.originator}/{orbit}" if cdm.originator else orbit
+    return f"{cdm.originator.upper()}/{orbit}" if cdm.originator else orbit
 
 
 def admit(cdm: Cdm, policies: Policies) -> Message:

@@ -132,3 +132,9 @@ def test_an_event_is_forgotten_two_days_after_tca():
     assert story.state.events
     story.wait_until(-2)
     assert not story.state.events and story.state.due_s is None
+
+
+def test_an_originator_is_the_same_in_any_letter_case():
+    story = Story()
+    story.tell(cdm(3, 1e-9, originator="CSpOC"), cdm(2, 1e-9, originator="CSPOC"))
+    assert list(story.event.tracks) == ["CSPOC/catalogue"]
