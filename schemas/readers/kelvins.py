@@ -55,8 +55,8 @@ def read_row(cells: list[tuple[str, str, str | None]], draft: Draft, source: str
     if risk is not None and risk > 0:
         raise Unreadable(f"risk: {risk:g} is above 0, and risk is log10 of Pc")
     flags.append("stand_in_dates")
-    target: dict[str, Any] = {"id": f"TARGET-{event}"}
-    chaser: dict[str, Any] = {"id": f"CHASER-{event}"}
+    target: dict[str, Any] = {"id": f"TARGET-{event[:60].rstrip()}"}
+    chaser: dict[str, Any] = {"id": f"CHASER-{event[:60].rstrip()}"}
     fields = {
         "created": STAND_IN_TCA - timedelta(days=days),
         "tca": STAND_IN_TCA,

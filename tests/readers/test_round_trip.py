@@ -87,8 +87,8 @@ def test_the_wire_format_carries_what_ccsds_cannot():
 
 
 def test_an_odd_id_is_the_same_in_replay_and_on_the_topic():
-    cdm = one(KVN.replace("25544", "===7"))
-    assert one(to_wire(cdm)) == cdm
+    for text in (KVN.replace("25544", "===7"), table([EXTRACT | {"event_id": "7" * 100}])):
+        assert one(to_wire(one(text))) == one(text)
 
 
 def test_the_wire_format_is_held_to_the_same_rules():
