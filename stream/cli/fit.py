@@ -96,15 +96,17 @@ def fit(
     model = named(with_events(model, archives) if supported else model, "fitted")
     save_model(model, out)
 
-    held = compare.held_out(loaded, seed)
-    with progress_bar() as show:
-        scores: list[dict[str, compare.Score]] = []
-        for engine in (Engine(settings, trial, replayed=True), default):
-            show("Scoring held-out events", len(scores), 2)
-            scores.append(compare.scores_of(held, left_out, engine, miss_cost, jobs))
-    lines = compare.side_by_side(*scores)
-    untried = [part for part, tried in supported.items() if not tried]
-    click.echo("\n".join(report.score_table(lines, [part.archive for part in held], default.model, untried)))
+    lines: list[compare.Line] = []
+    if supported:
+        held = compare.held_out(loaded, seed)
+        with progress_bar() as show:
+            scores: list[dict[str, compare.Score]] = []
+            for engine in (Engine(settings, trial, replayed=True), default):
+                show("Scoring held-out events", len(scores), 2)
+                scores.append(compare.scores_of(held, left_out, engine, miss_cost, jobs))
+        lines = compare.side_by_side(*scores)
+        untried = [part for part, tried in supported.items() if not tried]
+        click.echo("\n".join(report.score_table(lines, [part.archive for part in held], default.model, untried)))
     for warning in report.warnings(left_out, bool(supported), lines):
         click.echo(f"Warning: {warning}", err=True)
     click.echo(f"Wrote {click.format_filename(out)} ({model.version}). Use it with --model.")
