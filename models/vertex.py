@@ -20,19 +20,19 @@ from closecall.models.vertex_posterior import (
     gauss_rules,
     integrate,
 )
-from closecall.models.vertex_summary import summarise
+from closecall.models.vertex_summary import LEVELS, summarise
 from closecall.schemas.model.vertex import VertexParams
 
 VERTEX_FLOOR = -10.0
 
 # The state: the sums that the fit uses; the sums of floor values that count only if Pc rises again; then these.
-ABOVE, NOW, LAST, BEFORE_LAST, HIGHEST, STATE_SIZE = range(2 * SUMS, 2 * SUMS + 6)
+ABOVE, NOW, LAST, BEFORE_LAST, HIGHEST, HIGHEST_AT, GAP, STATE_SIZE = range(2 * SUMS, 2 * SUMS + 8)
 
 
 @kernel
 def _update(old: Array, t: float, log10_pc: float) -> Array:
     state = old.copy()
-    state[NOW] = t
+    state[NOW], state[GAP] = t, min(max(old[NOW] - t, 0.0), 1.0)
     if math.isnan(log10_pc):
         return state
     y = max(log10_pc, VERTEX_FLOOR)
@@ -50,7 +50,8 @@ def _update(old: Array, t: float, log10_pc: float) -> Array:
     for index, term in enumerate((1.0, t, t * t, t * t * t, t * t * t * t, y, t * y, t * t * y, y * y)):
         state[into + index] += term
     state[BEFORE_LAST], state[LAST] = state[LAST], y
-    state[HIGHEST] = max(state[HIGHEST], y)
+    if y > state[HIGHEST]:
+        state[HIGHEST], state[HIGHEST_AT] = y, t
     return state
 
 
@@ -77,7 +78,14 @@ def _predict(state: Array, prior: Array, rules: Array, passed: Array) -> Array:
     shift = 0.0
     for index, term in enumerate(passed_terms(state)):
         shift += passed[1 + index] * term
-    return summarise(state, prior, rules, state[NOW], passed[0], shift, state[HIGHEST])
+    found = summarise(state, prior, rules, state[NOW], passed[0], shift, state[HIGHEST])
+    # A peak that has passed lies within half a gap of the highest value, and one to come is no later than TCA.
+    for index, level in enumerate(LEVELS):
+        if level < 1 - found[0]:
+            found[1 + index] = max(found[1 + index], min(state[NOW], 0.0))
+        else:
+            found[1 + index] = max(state[HIGHEST_AT] + state[GAP] * (0.5 - (1 - level) / found[0]), state[NOW])
+    return found
 
 
 @kernel

@@ -112,6 +112,7 @@ def test_the_default_model_tells_rising_from_fallen():
     assert fallen.days_to_tca.median == pytest.approx(3.2, abs=0.3)
     assert fallen.log10_pc.median == -4.4
     assert rising.log10_pc.high > -5
+    assert 0 <= rising.days_to_tca.low < 3 <= rising.days_to_tca.high < 3.5
 
 
 def test_forecast_and_curve_follow_a_clean_parabola():
