@@ -176,7 +176,7 @@ def test_a_timer_that_fails_does_not_block_its_pair(rigs, monkeypatch):
 
 def test_the_view_lists_open_events_by_urgency_and_gives_each_whole(rigs):
     rig, _ = rigs
-    rig.take(cdm(1, pc=1e-20, tca_in_s=5 * DAY_S), *history(20), cdm(3, tca_in_s=-60, age_s=HOUR_S))
+    rig.take(cdm(1, pc=1e-20, tca_in_s=5 * DAY_S), *history(20), cdm(3, tca_in_s=-60, age_s=HOUR_S, now_s=NOW_S))
     with closing(LiveView(rig.settings)) as view:
         red, green = view.open_events().outlines
         assert (red.objects[1].id, green.objects[1].id) == ("200", "1")
