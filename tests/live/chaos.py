@@ -38,7 +38,7 @@ def run(count, seed, folder):
         for title, replay, cdms, part in parts:
             print(f"{title}, with {cdms:,} simulated CDMs", flush=True)
             started_s = time.monotonic()
-            with Stack(broker.address, redis.url, folder, replay, partitions=6) as stack:
+            with Stack(broker.address, redis.url, folder, replay, 6, worker={"batch_size": 100}) as stack:
                 counts = part(stack, cdms, seed)
             counted = "; ".join(f"{name}: {number:,}" for name, number in counts.items())
             print(f"  passed in {time.monotonic() - started_s:.0f} s. {counted}", flush=True)
