@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any
 
 from closecall.models.collision import collision_probability
 from closecall.models.model_file import load_model
@@ -66,7 +67,7 @@ def compute_pc(cdm: Cdm, hbr_m: float | None = None) -> Pc:
     if hbr_m is not None and not 0 < hbr_m < math.inf:
         raise ClosecallError(f"hbr_m must be a positive number of metres, not {hbr_m}")
     found = collision_probability(cdm, None if hbr_m is None else float(hbr_m))
-    values = found._asdict() | {"flags": cdm.flags + found.flags}
+    values: dict[str, Any] = found._asdict() | {"flags": cdm.flags + found.flags}
     return Pc(**{field.name: values[field.name] for field in fields(Pc)})
 
 

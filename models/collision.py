@@ -47,7 +47,9 @@ def collision_probability(cdm: Cdm, hbr_m: float | None = None, swap: bool = Fal
     `hbr_m` is the user's combined radius, which overrides the message's. With `swap` the second object is the primary,
     which changes only the order within `encounter`.
     """
-    hbr_m, hbr_source = (hbr_m, "setting") if hbr_m is not None else _radius(cdm)
+    hbr_source: HbrSource = "setting"
+    if hbr_m is None:
+        hbr_m, hbr_source = _radius(cdm)
     flags: list[str] = []
     states = computed = highest = encounter = None
     try:

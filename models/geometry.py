@@ -100,7 +100,9 @@ class GeometryModel:
                 (t * d_t) ** 2,
                 (nt * d_t + nr * d_r * v_rt + n * d_n * v_nt) ** 2 + (nr * d_r + n * d_n * v_nr) ** 2 + (n * d_n) ** 2,
             ]
-        medians = np.quantile(variances, 0.5, axis=1, weights=scenarios[:, SCENARIO_WEIGHT], method="inverted_cdf")
+        medians: Array = np.quantile(
+            variances, 0.5, axis=1, weights=scenarios[:, SCENARIO_WEIGHT], method="inverted_cdf"
+        )
         return np.roll(np.sqrt(medians), 3 if state[SWAPPED] else 0)
 
     def miss_cone(self, state: Array, days: Array) -> Array | None:

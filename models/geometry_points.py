@@ -26,7 +26,7 @@ GOLDEN_ANGLE = math.pi * (3.0 - math.sqrt(5.0))
 
 
 def _normal_scores(count: int) -> Array:
-    scores = np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)])
+    scores: Array = np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)])
     return scores / math.sqrt(np.mean(scores**2))
 
 

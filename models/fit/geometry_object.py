@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
@@ -120,7 +121,7 @@ def _fit_tracking(pairs: Pairs, own: Array, renewed: Array) -> tuple[float, floa
     return count, days
 
 
-def _renewals(pairs: Pairs, own: Array, renewed: Array, body: int) -> Renewals:
+def _renewals(pairs: Pairs, own: Array, renewed: NDArray[np.bool_], body: int) -> Renewals:
     changes, levers = [], []
     for earlier, later in zip(pairs.earlier[renewed], pairs.later[renewed], strict=True):
         before, after = pairs.states[earlier], pairs.states[later]

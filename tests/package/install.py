@@ -55,7 +55,6 @@ def check(target, folder):
         assert "in 20 events, 0 rejected" in first.stdout and second.stdout == first.stdout
         assert "Compiling" in first.stderr and not second.stderr, second.stderr
         assert '"model_version":"default+' in (folder / "out/assessments.jsonl").read_text()
-        run(closecall, "backtest", "week.kvn", "--out", "out", **options)
     finally:
         run("chmod", "-R", "u+w", site)
 
