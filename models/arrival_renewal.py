@@ -29,6 +29,7 @@ MODES = 4
 IRREGULAR_SHAPE, IRREGULAR_CYCLES = 2.0, 1.2
 SHORTEST_GAP_DAYS, LONGEST_GAP_DAYS = 1 / 1440, 60.0
 _NEGLIGIBLE = 3e-4  # a component of the prediction that is lighter than this is left out
+_LIKE_RATE, _ANY_RATE = 0.3, 0.02  # a like rate's spread in logs, and the weight left for the others
 _THIN_HOUR = 0.02  # the schedule is half trusted at an hour that has this share of the mean traffic
 _UNLIKELY = 0.02  # with less chance than this of a cycle before TCA, the window is that of the cycle after it
 
@@ -89,6 +90,25 @@ def _schedule_rows(state: Array, packed: Array, rows: Array) -> tuple[int, float
 
 
 @kernel
+def _switch_kind(state: Array, packed: Array, total: float) -> None:
+    """Scale the weights from `total` to 1, and let the track change its kind: mostly to one of a like rate."""
+    count, rate = int(packed[_CADENCES]), 0.0
+    for cadence in range(count):
+        at = BELIEFS + 3 * cadence
+        rate += state[at] / total * state[at + 1] / state[at + 2]
+    drawn, all_drawn = np.empty(count), 0.0
+    for cadence in range(count):
+        at = BELIEFS + 3 * cadence
+        apart = math.log(state[at + 1] / state[at + 2] / rate) / _LIKE_RATE
+        drawn[cadence] = packed[_FIRST_CADENCE + _CADENCE_SIZE * cadence] * (math.exp(-apart * apart / 2) + _ANY_RATE)
+        all_drawn += drawn[cadence]
+    switch = packed[_SWITCH]
+    for cadence in range(count):
+        at = BELIEFS + 3 * cadence
+        state[at] = (1 - switch) * state[at] / total + switch * drawn[cadence] / all_drawn
+
+
+@kernel
 def advance(
     old: Array, packed: Array, time_s: float, days_to_tca: float, real_clock: bool, log10_pc: float
 ) -> tuple[Array, float]:
@@ -119,10 +139,7 @@ def advance(
         shape = min(max(mean * mean / (square / density - mean * mean), 2.0), 1e7)
         state[at], state[at + 1], state[at + 2] = old[at] * density, shape, shape / mean
         free += state[at]
-    switch = packed[_SWITCH]
-    for cadence in range(int(packed[_CADENCES])):
-        at = BELIEFS + 3 * cadence
-        state[at] = (1 - switch) * state[at] / free + switch * packed[_FIRST_CADENCE + _CADENCE_SIZE * cadence]
+    _switch_kind(state, packed, free)
     state[SKIPPED] = skipped / free
 
     rows = np.empty((int(packed[_SLOTS]), 5))
