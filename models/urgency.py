@@ -15,6 +15,8 @@ from closecall.schemas.outputs import DISMISS, EXECUTE, MONITOR
 DROP_FAR, DROP_NEAR, SHORT_OF_RED, NO_DROP_HALF, CURRENT_FAR, MEDIAN, WIDTH, TIME_HALF = range(4, 12)
 DISMISS_DAYS, EDGES = range(12, 14)
 FAR_DAYS = 2.5  # before the commit point: beyond this the thresholds stop moving
+BLIND_ODDS = 0.35  # the factor on the odds of red, without a covariance
+LATE_DECADES = -0.3  # from red
 
 
 class Rating(NamedTuple):
@@ -58,9 +60,18 @@ def score(
     return urgency, (no_drop, current, median, time), action
 
 
-def ceiling(log10_pc: float | None, limits: Limits) -> int:
-    """Nobody is woken for a Pc that is green now. If it comes back, the CDM that shows it raises the alert."""
-    return MONITOR if log10_pc is not None and log10_pc < limits.log10_yellow else EXECUTE
+def chance_of_red(prediction: PcPrediction) -> float:
+    """What urgency goes by. From Pc alone, a small chance runs high on 8-hourly feeds, so it counts for less."""
+    p_red = prediction.p_red
+    if "geometry" in prediction.models:
+        return p_red
+    return p_red * BLIND_ODDS / (p_red * BLIND_ODDS + 1.0 - p_red)
+
+
+def ceiling(log10_pc: float | None, days_to_tca: float, limits: Limits) -> int:
+    """Nobody is woken for a Pc that is green now, or past the commit point for one that is not near red."""
+    least = limits.log10_yellow if days_to_tca >= limits.commit_days else limits.log10_red + LATE_DECADES
+    return MONITOR if log10_pc is not None and log10_pc < least else EXECUTE
 
 
 class Urgency:
@@ -73,9 +84,9 @@ class Urgency:
         scored = score(
             self._vector,
             prediction.p_drop,
-            prediction.p_red,
+            chance_of_red(prediction),
             math.nan if log10_pc is None else float(log10_pc - red),
             prediction.highest_median - red,
             float(days_to_tca - limits.commit_days),
         )
-        return Rating(scored[0], scored[1], min(scored[2], ceiling(log10_pc, limits)))
+        return Rating(scored[0], scored[1], min(scored[2], ceiling(log10_pc, days_to_tca, limits)))

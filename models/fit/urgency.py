@@ -10,7 +10,7 @@ from closecall.models.distribution import STEP
 from closecall.models.fit import urgency_cases
 from closecall.models.fit.result import Fitted
 from closecall.models.fit.risk import teaching
-from closecall.models.fit.urgency_cases import ABOVE, CURRENT, DAYS_LEFT, DROP_DECADES, LEAST, MEDIAN, MOST
+from closecall.models.fit.urgency_cases import ABOVE, CHANCE, CURRENT, DAYS_LEFT, DROP_DECADES, LEAST, MEDIAN, MOST
 from closecall.models.forecaster import Forecaster
 from closecall.models.history import Archive
 from closecall.models.jit import Array, kernel
@@ -122,7 +122,7 @@ def action_of(vector: Array, row: Array) -> int:
     index = min(max(int(place), 0), len(DROP_DECADES) - 2)
     share = min(max(place - index, 0.0), 1.0)
     p_drop = 1.0 - (1.0 - share) * row[ABOVE + index] - share * row[ABOVE + index + 1]
-    action = score(vector, p_drop, row[-1], row[CURRENT], row[MEDIAN], row[DAYS_LEFT])[2]
+    action = score(vector, p_drop, row[CHANCE], row[CURRENT], row[MEDIAN], row[DAYS_LEFT])[2]
     return min(max(action, int(row[LEAST])), int(row[MOST]))
 
 

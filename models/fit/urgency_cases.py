@@ -14,11 +14,11 @@ from closecall.models.observation import DAY_S, FLOOR, Limits, Observation
 from closecall.models.outcomes import GREEN, RED, colour_of
 from closecall.models.pool_kernels import COUNT, LAST_PC
 from closecall.models.rules import apply_rules
-from closecall.models.urgency import ceiling
+from closecall.models.urgency import ceiling, chance_of_red
 from closecall.schemas.outputs import ACTIONS, DISMISS, EXECUTE, MONITOR, PLAN, PREPARE
 
 DROP_DECADES = STEP * np.arange(-12, 1)  # from red, and ending at it: the levels whose chances are kept
-CURRENT, MEDIAN, DAYS_LEFT, LEAST, MOST, COLOUR, WEIGHT, ABOVE = range(8)  # a row; ABOVE starts those levels
+CURRENT, MEDIAN, DAYS_LEFT, LEAST, MOST, COLOUR, WEIGHT, CHANCE, ABOVE = range(9)  # a row; ABOVE starts those levels
 
 # What a day of each action costs, from dismiss to execute, in needless pages.
 GREEN_COSTS = (0.0, 0.01, 0.5, 1.0, 10.0)
@@ -38,9 +38,9 @@ PLAIN_CASES = (
     (1.5, (0.0, 0.5), (EXECUTE, EXECUTE)),
     (0.1, (0.8, 5.0), (PREPARE, PLAN)),
     (0.5, (0.0, 2.0), (PLAN, EXECUTE)),
-    (-0.2, (0.0, 1.5), (PREPARE, PLAN)),
+    (-0.2, (0.7, 1.5), (PREPARE, PLAN)),
     (-0.5, (4.0, 5.0), (MONITOR, PREPARE)),
-    (-0.9, (3.0, 5.0), (MONITOR, MONITOR)),
+    (-0.9, (0.0, 5.0), (MONITOR, MONITOR)),
     (-1.5, (0.0, 5.0), (MONITOR, MONITOR)),
     (-2.5, (0.0, 5.0), (MONITOR, MONITOR)),
     (-4.0, (0.0, 5.0), (DISMISS, MONITOR)),
@@ -92,14 +92,23 @@ def _rows(event: EventHistory, colour: int, forecaster: Forecaster, limits: Limi
             facts = {"red": last >= red and not unknown, "red_either": last >= red, "unknown": unknown}
             bounds = (
                 apply_rules(action, update.days_to_tca, limits, diluted=False, slow=False, **facts)
-                for action in (DISMISS, ceiling(last, limits))
+                for action in (DISMISS, ceiling(last, update.days_to_tca, limits))
             )
             stood_days = update.days_to_tca - max(next_days, limits.commit_days - 0.3)
             weight = min(stood_days, 1.0) / len(event.tracks)
             if PLANNING_DAYS[0] <= days_left <= PLANNING_DAYS[1]:
                 weight *= PLANNING_WEIGHT
             above = (p_at_least(said.distribution, level) for level in levels)
-            yield [last - red, said.highest_median - red, days_left, *bounds, colour, weight, *above]
+            yield [
+                last - red,
+                said.highest_median - red,
+                days_left,
+                *bounds,
+                colour,
+                weight,
+                chance_of_red(said),
+                *above,
+            ]
 
 
 def plain_cases(forecaster: Forecaster, limits: Limits) -> tuple[Array, Array]:

@@ -53,7 +53,7 @@ def test_no_parameters_can_override_the_rules(params, log10_pc, days, commit_day
     action = apply_rules(rating.action, days, limits, red=red, unknown=unknown, **facts)
     if red or facts["red_either"]:
         assert action >= (PLAN if last_day else PREPARE)
-    elif not unknown and log10_pc < -7:
+    elif not unknown and log10_pc < (-7 if days >= commit_days else -4.31):
         assert action <= MONITOR
     if action == EXECUTE:
         assert red and last_day
