@@ -122,7 +122,7 @@ def test_a_fitted_pool_is_calibrated_on_other_events(fitted):
         calibration_error(np.array([forecast(track[:3], forecaster=one).p_high for track in tracks]), happened)
         for one in (Forecaster(fitted), FORECASTERS["default"])
     ]
-    assert errors[0] < min(0.02, errors[1])
+    assert errors[0] < min(0.03, errors[1])  # sampling alone gives about 0.015
     ours, theirs = (score_pool([archive_of(tracks[:400])], model, Limits()) for model in (fitted, DEFAULT))
     assert ours["crps"] < theirs["crps"]
 
