@@ -18,4 +18,4 @@ class WorkerSettings(ServiceSettings):
     outbox_limit: int = Field(
         100_000, ge=1, description="Workers stop taking input while more outputs than this wait for the relay."
     )
-    cached_pairs: int = Field(20_000, ge=0, description="How many pairs' states a worker keeps decoded in memory.")
+    cached_pairs: int = Field(5000, ge=0, description="How many pairs' states a worker keeps decoded in memory.")

@@ -6,11 +6,16 @@ from kafka import TopicPartition
 from kafka.admin import ConfigResource, ConfigResourceType, OffsetSpec
 from kafka.errors import KafkaError, for_code
 
+from closecall.schemas.errors import ClosecallError
 from closecall.schemas.settings.kafka import KafkaSettings
 from closecall.stream.live.kafka import CDM, DAY_MS, connect_admin, kafka_errors
 
 TIMEOUT_MS = 4000
 LEAST_RETENTION_DAYS = 14  # a week of CDMs and the days after TCA, with time to notice a loss
+
+
+class MissingTopic(ClosecallError):
+    """Kafka answers, but not with the topic."""
 
 
 class Description(NamedTuple):
@@ -29,8 +34,8 @@ class InputTopic:
     def describe(self) -> Description:
         with kafka_errors(self._settings, f"find the topic {self.name}"):
             (topic,) = self._admin.describe_topics([self.name])
-            if topic["error_code"]:
-                raise for_code(topic["error_code"])()
+        if code := topic["error_code"]:
+            raise MissingTopic(f"Kafka at {self._settings.bootstrap_servers}: {self.name}: {for_code(code).__name__}")
         return Description(str(topic.get("topic_id")), len(topic["partitions"]))
 
     def ends(self, partitions: int) -> dict[int, int]:

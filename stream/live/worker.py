@@ -11,7 +11,7 @@ from closecall.schemas.errors import ClosecallError
 from closecall.stream.engine import Engine, Tick
 from closecall.stream.live.commit import Committer
 from closecall.stream.live.faults import Faults
-from closecall.stream.live.input_topic import InputTopic
+from closecall.stream.live.input_topic import InputTopic, MissingTopic
 from closecall.stream.live.intake import Batch, Delivery
 from closecall.stream.live.layout import Head, Incompatible
 from closecall.stream.live.metrics import WorkerMetrics
@@ -109,7 +109,7 @@ class Worker:
                 self._store.redis.zremrangebyscore(key, "-inf", server_s - FORGET_WORKER_S)
 
     def run_timers(self) -> bool:
-        """Every worker does, so that none is needed. Returns whether more are due."""
+        """Every worker runs them, so that they hang on no single one. Returns whether more are due."""
         self._check_consumer()
         with self._attempt(TIMERS):
             head, asked_s = self._head(), time.time()
@@ -139,7 +139,12 @@ class Worker:
             raise Stuck(f"it has read nothing for {stall_s:g} s, though Kafka and Redis answer")
 
     def _ends(self, head: Head) -> dict[int, int]:
-        topic_id, self._partitions = self._topic.describe()
+        try:
+            topic_id, self._partitions = self._topic.describe()
+        except ClosecallError as error:
+            if not isinstance(error, MissingTopic):  # with Kafka away no alert can be sent, so let timers wait
+                self._watermark.excuse()
+            raise
         if topic_id != head.topic_id and self._store.begin_epoch(head, topic_id, self._partitions, self._replayed):
             self._metrics.restarts.labels("new_topic" if head.epoch else "redis_empty").inc()
             news = "the CDM topic has been created again" if head.epoch else "Redis holds no state"

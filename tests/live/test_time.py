@@ -3,6 +3,7 @@
 import signal
 import time
 from collections import Counter
+from contextlib import closing
 from datetime import UTC, datetime
 
 import pytest
@@ -12,6 +13,7 @@ from closecall.schemas.heartbeat import Heartbeat
 from closecall.schemas.settings import Settings
 from closecall.stream.engine import Engine, PairState
 from closecall.stream.engine.alerts import KEPT_AFTER_TCA_S
+from closecall.stream.live.kafka import connect_admin
 from tests.live.cdms import DAY_S, HOUR_S, cdm
 from tests.live.traffic import Traffic
 
@@ -89,6 +91,16 @@ def test_a_backlog_raises_nothing_for_a_past_tca_and_calls_nothing_overdue_that_
         assert [kind for other, kind in found if other == "3"] == ["resolved"]
         assert found["1", "raised"]
         assert not found["1", "overdue"] + found["feed", "feed_silent"]
+
+
+def test_timers_still_fire_when_the_input_topic_is_gone(make_stack):
+    with make_stack(worker={"timer_patience_s": 1}) as stack, closing(connect_admin(stack.settings.kafka)) as admin:
+        worker = stack.worker()
+        stack.send(cdm(), heartbeat("feed", 3))
+        stack.settle()
+        admin.delete_topics([stack.topic.name])
+        stack.until(lambda: "UnknownTopic" in worker.get("/readyz").text, "the fault")
+        stack.until(lambda: kinds(stack)["feed", "feed_silent"], "the silence")
 
 
 def test_on_the_live_clock_a_rebuild_repeats_each_record_exactly(make_stack):
