@@ -31,7 +31,7 @@ def test_it_opens_offline_without_errors_and_names_stay_text(browser, report, wi
         assert page.locator(".exhibit").count() == 3
         view = page.locator(".exhibit").first
         assert view.locator("svg").evaluate_all("all => all.map(svg => svg.ariaLabel)") == TITLES
-        assert NAME in view.locator(".who").inner_text() and NAME in view.locator(".legend").first.inner_text()
+        assert NAME in view.locator(".who").inner_text() and NAME.upper() in view.locator(".legend").first.inner_text()
         assert "<b>week.kvn" in page.locator(".masthead").inner_text()
         assert page.locator("script, img").count() == 0
         assert not overflows(page)
