@@ -73,7 +73,9 @@ def _drain_rate(stack: Any, records: list[Record], count: int) -> float:
         return bool(sum(head.offsets.values()) == len(records) and not head.outbox_records)
 
     stack.until(done, "the backlog")
-    return len(records) / (time.perf_counter() - start_s)
+    elapsed_s = time.perf_counter() - start_s
+    assert sum(worker.metric("closecall_cdms_total") for worker in workers) == len(records)
+    return len(records) / elapsed_s
 
 
 def _idle_rate(stack: Any, count: int) -> float:
@@ -111,6 +113,7 @@ def _throughput(new_stack: Callable[[], Any], records: list[Record], name: str) 
 def _real_rows(data: Path) -> list[Record]:
     """The operators' archive as `publish` sends it, moved on by whole days until every TCA is ahead."""
     cdms = [item for item in read_paths([data / "archives/operators-2024-08.csv.gz"]) if isinstance(item, Cdm)]
+    cdms = [cdm for cdm in cdms if cdm.created <= cdm.tca]  # moved into the future, the others would be rejected
     shift = timedelta((datetime.now(UTC) - min(cdm.tca for cdm in cdms)).days + 2)
     moved = [cdm.model_copy(update={"created": cdm.created + shift, "tca": cdm.tca + shift}) for cdm in cdms]
     return [(to_wire(cdm), pair_key(cdm)) for cdm in sorted(moved, key=lambda cdm: cdm.created)]
