@@ -2,12 +2,12 @@
 
 import hashlib
 import json
-import os
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from closecall.schemas.errors import ClosecallError
+from closecall.schemas.files import write_whole
 from closecall.schemas.model import FORMAT_VERSION, PARTS, ModelFile
 
 DEFAULT_PATH = Path(__file__).parent / "data" / "default.json"
@@ -93,11 +93,4 @@ def dump_model(model: ModelFile) -> str:
 
 
 def save_model(model: ModelFile, path: Path) -> None:
-    """Whole or not at all, so that a worker that starts meanwhile reads the old model or the new one."""
-    path = path.resolve()
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        draft.write_text(dump_model(model), encoding="utf-8")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(path, dump_model(model))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from closecall.schemas.errors import ClosecallError, printable
+from closecall.schemas.files import write_whole
 from closecall.stream.cli.options import with_settings
 
 if TYPE_CHECKING:
@@ -88,20 +89,10 @@ def backtest(
             rejected=reading.rejected,
             on_progress=show,
         )
-        _write(out / "metrics.json", json.dumps(metrics, indent=1, allow_nan=False) + "\n")
+        write_whole(out / "metrics.json", json.dumps(metrics, indent=1, allow_nan=False) + "\n")
         (out / "report.html").unlink(missing_ok=True)  # an old report must never stand beside new metrics
         show("Drawing", 0, None)
-        _write(out / "report.html", render_report(metrics, engine, showcase))
+        write_whole(out / "report.html", render_report(metrics, engine, showcase))
     for sentence in (*metrics["summary"], *(f"Note: {caution}" for caution in metrics["cautions"])):
         click.echo(printable(sentence))
     click.echo(f"Wrote {out / 'metrics.json'} and {out / 'report.html'}")
-
-
-def _write(path: Path, text: str) -> None:
-    """Whole or not at all."""
-    draft = path.with_name(f".{path.name}.part")
-    try:
-        draft.write_text(text, encoding="utf-8", errors="replace")
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
