@@ -17,7 +17,7 @@ test: .venv/test ## the whole test suite
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 # mypy and import-linter need the folders laid out as they install.
-lint: .venv/test .venv/lint ## ruff, mypy and import-linter
+lint: .venv/test ## ruff, mypy and import-linter
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/layout && mkdir -p build/layout/closecall

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
 
@@ -115,7 +116,7 @@ def _add_schedule(table: Array, params: RenewalParams, seed: int) -> tuple[Renew
     return options[int(np.argmax(scores))].model_copy(update={"schedule": schedule}), schedules, gain
 
 
-def _fit_levels(table: Array, runs: Sequence[Said], rows: Array) -> tuple[float, ...]:
+def _fit_levels(table: Array, runs: Sequence[Said], rows: NDArray[np.bool_]) -> tuple[float, ...]:
     """The quantiles of the model that would have made its window true, drawn towards nominal where gaps are few."""
     seen = rows & np.isfinite(table[:, GAP])
     places = [said.below[use] / said.within[use] for said in runs for use in [seen & (said.within > 0.02)]]
