@@ -16,7 +16,6 @@ from closecall.stream.engine.state import Message, Outlook, Track
 from closecall.stream.engine.updates import UPDATE_SPAN_S, history_order, observation_of, update_ranges
 
 TREND_DECADES = 0.15  # a smaller move than this (40%) is steady
-NEAR_RED = 0.5  # of the red threshold
 MAY_BE_HIGHER = frozenset({"diluted", "pc_disagrees"})  # flags that forbid dismissal
 _CREATED = attrgetter("created_s")
 
@@ -92,10 +91,8 @@ class Tracker:
         highest_pc = max([message.highest_pc for message in messages[min(update_index, known_index or 0) :]])
         red_pc = highest_pc if highest_pc >= terms.red_pc else None
         rating = self._urgency.rate(prediction.pc, log10_pc, days_to_tca, terms.limits)
-        # Past the commit point a forecast buys no time, so only a Pc near red is worth waking someone for.
-        too_late = days_to_tca < terms.limits.commit_days and highest_pc < NEAR_RED * terms.red_pc
         action = apply_rules(
-            MONITOR if log10_pc is None else min(rating.action, MONITOR) if too_late else rating.action,
+            MONITOR if log10_pc is None else rating.action,
             days_to_tca,
             terms.limits,
             red=newest.pc is not None and newest.pc >= terms.red_pc,
