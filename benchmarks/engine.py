@@ -17,6 +17,7 @@ from closecall.stream.engine import Engine, PairState
 from closecall.stream.replay.formats import json_line
 
 ROUNDS = 7
+TURNS, PASSES = 3, 150
 
 
 def _step(engine: Engine, states: dict[str, PairState], kvn: bytes) -> tuple[str, PairState]:
@@ -47,17 +48,35 @@ def _beside_orekit(engine: Engine, data: Path) -> list[Figure]:
         histories.append(
             _after(engine, [cdm.model_copy(update={"created": cdm.created - timedelta(k / 3)}) for k in (4, 3, 2, 1)])
         )
-    real_us = min(
-        sum(_last_us(engine, *case) for case in zip(histories, texts, strict=True)) / len(texts) for _ in range(20)
-    )
-    orekit_us = parse_and_pc_us(files)
+
+    def pass_us() -> float:
+        start_s = thread_time()
+        for states, text in zip(histories, texts, strict=True):
+            _step(engine, states, text)
+        return (thread_time() - start_s) / len(texts) * 1e6
+
+    def batch_us() -> float:
+        """As the worker and replay take them: all are read, then all admitted, then each assessed."""
+        start_s = thread_time()
+        cdms = [cdm for text in texts for cdm in read_message(text, "benchmark") if isinstance(cdm, Cdm)]
+        for states, message in zip(histories, list(map(engine.admit, cdms)), strict=True):
+            assert list(map(json_line, engine.step(states[message.pair], message, message.created_s)[1]))
+        return (thread_time() - start_s) / len(texts) * 1e6
+
+    # Each side's best, taken in turns: a shared machine has slow spells.
+    ours, theirs = [], []
+    for _ in range(TURNS):
+        ours += [(pass_us(), batch_us()) for _ in range(PASSES)]
+        theirs.append(parse_and_pc_us(files))
+    (real_us, batched_us), orekit_us = map(min, zip(*ours, strict=True)), min(theirs)
 
     simulated = [to_kvn(cdm).encode() for cdm in simulate(Scenario(seed=5, events=150))]
     simulated_us = min(_stream_us(engine, simulated, defaultdict(PairState)) for _ in range(ROUNDS))
     detail = f"{real_us:.0f} us against {orekit_us:.0f} us, {len(files)} real CDMs"
     return [
         Figure("KVN to assessment JSON / Orekit's parse and Pc", real_us / orekit_us, 0.6, False, detail),
-        Figure("the same on a simulated stream, us a CDM", simulated_us, None),
+        Figure("the same, taken as one batch", batched_us / orekit_us, None, detail=f"{batched_us:.0f} us"),
+        Figure("one at a time on a simulated stream, us a CDM", simulated_us, None),
     ]
 
 

@@ -4,11 +4,14 @@ import filecmp
 import subprocess
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from time import perf_counter, sleep
 
 from benchmarks.commands import command, run_s
 from benchmarks.figure import Figure
+
+TURNS = 3  # a shared machine has slow spells
 
 
 def _resident_bytes(pid: int) -> int:
@@ -40,8 +43,9 @@ def measure(data: Path) -> list[Figure]:
         for count in (100, 100_000, 1_000_000):
             run_s("simulate", "--messages", count, "--out", folder / f"{count}.kvn")
         _replay(folder / "100.kvn", folder / "warm", 1)
-        one_s, _ = _replay(folder / "100000.kvn", folder / "one", 1)
-        two_s, _ = _replay(folder / "100000.kvn", folder / "two", 2)
+        archive, runs = folder / "100000.kvn", ((folder / "one", 1), (folder / "two", 2))
+        turns = [[_replay(archive, out, jobs)[0] for out, jobs in runs] for _ in range(TURNS)]
+        one_s, two_s = map(median, zip(*turns, strict=True))
         same = all(filecmp.cmp(file, folder / "two" / file.name, shallow=False) for file in (folder / "one").iterdir())
         million_s, peak_bytes = _replay(folder / "1000000.kvn", folder / "million", 2)
     return [

@@ -46,12 +46,13 @@ class Assessed(NamedTuple):
 def sort_chunk(engine: Engine, chunk: Chunk) -> Sorted:
     shards: dict[int, list[bytes]] = defaultdict(list)
     problems = []
-    for item in admitted(read_chunk(chunk), engine.policies):
+    items = list(read_chunk(chunk))  # one stage at a time is quicker, for the processor's caches
+    for item in admitted(items, engine.policies):
         if isinstance(item, Sourced):
             shards[crc32(item.message.pair.encode()) % SHARDS].append(_ENCODER.encode(item))
         else:
             problems.append(item)
-    return Sorted({index: (len(items), b"".join(items)) for index, items in shards.items()}, problems)
+    return Sorted({index: (len(held), b"".join(held)) for index, held in shards.items()}, problems)
 
 
 def assess_shard(engine: Engine, shard: Shard) -> Assessed:
