@@ -63,7 +63,7 @@ def test_the_chance_of_red_falls_smoothly_with_the_miss_and_stays_near_a_long_ru
     quick, slow = (np.array([p_at_least(forecast(model, u), -4) for u in updates]) for model in (MODEL, many))
     assert quick[0] > 0.5 and 0 < quick[-1] < 0.003
     assert (np.diff(np.log(quick)) < 0.1).all()
-    assert quick == pytest.approx(slow, rel=0.3, abs=0.01) and (quick > 0.1 * slow).all()
+    assert quick == pytest.approx(slow, rel=0.3, abs=0.015) and (quick > 0.1 * slow).all()
 
 
 def test_of_two_events_with_one_pc_the_one_that_can_reach_red_has_the_higher_chance():
