@@ -1,5 +1,6 @@
 """Jars from Maven Central, kept in the user's cache."""
 
+import fcntl
 import hashlib
 import os
 import shutil
@@ -18,15 +19,21 @@ def jars(pom: Path, name: str) -> Path:
     if not shutil.which("java") or not (folder.is_dir() or shutil.which("mvn")):
         raise Unavailable(f"{name} needs Java 17 or later and Maven: apt install default-jre-headless maven")
     if not folder.is_dir():
-        print(f"Fetching {name} from Maven Central (once).", file=sys.stderr)
         cache.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=cache) as scratch:
-            fetched = Path(scratch, "jars")
-            shutil.copy(pom, Path(scratch, "pom.xml"))
-            maven = ["mvn", "-q", "-B", "dependency:copy-dependencies", f"-DoutputDirectory={fetched}"]
-            result = subprocess.run(maven, cwd=scratch, capture_output=True, text=True)
-            if result.returncode:
-                raise Unavailable(f"Maven could not fetch {name}: {result.stdout[-600:]}")
-            if not folder.is_dir():  # another process may have been quicker
-                fetched.rename(folder)
+        with (cache / "maven.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)  # two Mavens at once can spoil each other's downloads
+            if not folder.is_dir():
+                _fetch(pom, name, folder)
     return folder
+
+
+def _fetch(pom: Path, name: str, folder: Path) -> None:
+    print(f"Fetching {name} from Maven Central (once).", file=sys.stderr)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        fetched = Path(scratch, "jars")
+        shutil.copy(pom, Path(scratch, "pom.xml"))
+        maven = ["mvn", "-q", "-B", "dependency:copy-dependencies", f"-DoutputDirectory={fetched}"]
+        result = subprocess.run(maven, cwd=scratch, capture_output=True, text=True)
+        if result.returncode:
+            raise Unavailable(f"Maven could not fetch {name}: {result.stdout[-600:]}")
+        fetched.rename(folder)
