@@ -9,7 +9,7 @@ help:
 	@awk -F ':.*## ' '/^[a-z0-9]+:.*## / { printf "make %-6s %s\n", $$1, $$2 }' Makefile
 
 demo: .venv/base ## replay a simulated week, print its alerts and write demo/report.html
-	$(BIN)/closecall simulate --seed 1 --events 300 --red-share 0.03 --out demo/simulated.kvn
+	$(BIN)/closecall simulate --seed 1 --events 500 --red-share 0.04 --out demo/simulated.kvn
 	$(BIN)/closecall replay demo/simulated.kvn --out demo
 	$(BIN)/closecall backtest demo/simulated.kvn --out demo
 
